@@ -1,0 +1,75 @@
+/*
+ * kernels.h
+ *	  Loops over registers, in a portable version and one for each vector unit.
+ *
+ * Packed values form a bit string that starts at the top of its first byte.
+ * Counts are multiples of 8, so that strings end on a byte.  No kernel touches
+ * a byte outside its arguments.  A vector kernel passes what is left after its
+ * last whole vector to the portable one.
+ */
+#ifndef HLL_KERNELS_H
+#define HLL_KERNELS_H
+
+#include "engine/base.h"
+
+/*
+ * A window code is 3 bits.  Codes 0 to 6 stand for base + code.  Code 7 stands
+ * for floor + the next escape; escapes are one byte each here.
+ */
+#define WINDOW_CODE_BITS 3
+#define WINDOW_ESCAPE 7
+
+typedef struct Window
+{
+	uint8_t base;
+	uint8_t floor;
+} Window;
+
+/* Readable bytes that must follow the last escape. */
+#define ESCAPE_PADDING 32
+
+typedef struct Kernels
+{
+	const char *name;
+
+	/* Raises each register to its counterpart. */
+	void (*merge)(uint8_t *registers, const uint8_t *other, size_t count);
+
+	/* Adds to counts[v] the number of registers that hold v. */
+	void (*histogram)(const uint8_t *registers, size_t count, uint32_t *counts);
+
+	/* Packs values below 2^width, for a width from 1 to 8. */
+	void (*pack)(uint8_t *packed, const uint8_t *registers, size_t count, int width);
+
+	/* Raises each register to its packed counterpart. */
+	void (*unpack_merge)(uint8_t *registers, const uint8_t *packed, size_t count,
+						 int width);
+
+	/* Writes packed window codes and their escapes; returns how many escapes. */
+	size_t (*window_pack)(uint8_t *codes, uint8_t *escapes, const uint8_t *registers,
+						  size_t count, Window window);
+
+	/*
+	 * Raises each register to what its code stands for.  Returns whether the
+	 * codes called for exactly escape_count escapes.
+	 */
+	bool (*window_merge)(uint8_t *registers, const uint8_t *codes, size_t count,
+						 Window window, const uint8_t *escapes, size_t escape_count);
+} Kernels;
+
+/* The kernels in use: the portable ones until kernels_choose has run. */
+extern const Kernels *kernels;
+
+extern const Kernels portable_kernels;
+extern void kernels_choose(void);
+
+/* Build with -DHLL_PORTABLE to leave the vector kernels out. */
+#if defined(__x86_64__) && !defined(HLL_PORTABLE)
+#define HLL_AVX2
+extern const Kernels avx2_kernels;
+#elif defined(__aarch64__) && defined(__AARCH64EL__) && !defined(HLL_PORTABLE)
+#define HLL_NEON
+extern const Kernels neon_kernels;
+#endif
+
+#endif

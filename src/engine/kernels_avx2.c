@@ -1,0 +1,303 @@
+/*
+ * kernels_avx2.c
+ *	  The kernels for x86-64 with AVX2, 32 registers at a time.
+ */
+#include "engine/kernels_vector.h"
+
+#ifdef HLL_AVX2
+
+#include <immintrin.h>
+
+#define AVX2 __attribute__((target("avx2,bmi,popcnt")))
+#define STEP 32
+
+typedef __m256i Vector;
+
+AVX2 HLL_INLINE Vector
+load(const uint8_t *bytes)
+{
+	return _mm256_loadu_si256((const Vector *) bytes);
+}
+
+/* Sixteen bytes for each half of the vector. */
+AVX2 HLL_INLINE Vector
+load_halves(const void *low, const void *high)
+{
+	return _mm256_inserti128_si256(_mm256_castsi128_si256(_mm_loadu_si128(low)),
+								   _mm_loadu_si128(high), 1);
+}
+
+AVX2 HLL_INLINE Vector
+each_byte(int value)
+{
+	return _mm256_set1_epi8((char) value);
+}
+
+AVX2 HLL_INLINE void
+raise_registers(uint8_t *registers, Vector values)
+{
+	_mm256_storeu_si256((Vector *) registers, _mm256_max_epu8(load(registers), values));
+}
+
+AVX2 HLL_INLINE uint32_t
+equal_mask(Vector a, Vector b)
+{
+	return (uint32_t) _mm256_movemask_epi8(_mm256_cmpeq_epi8(a, b));
+}
+
+AVX2 static void
+merge(uint8_t *registers, const uint8_t *other, size_t count)
+{
+	size_t i = 0;
+
+	for (; i + STEP <= count; i += STEP)
+		raise_registers(registers + i, load(other + i));
+	portable_kernels.merge(registers + i, other + i, count - i);
+}
+
+AVX2 static uint8_t
+lowest_value(const uint8_t *registers, size_t count)
+{
+	Vector lowest = each_byte(UINT8_MAX);
+	uint8_t lanes[STEP];
+	uint8_t result = UINT8_MAX;
+
+	for (size_t i = 0; i < count; i += STEP)
+		lowest = _mm256_min_epu8(lowest, load(registers + i));
+	_mm256_storeu_si256((Vector *) lanes, lowest);
+	for (int i = 0; i < STEP; i++)
+		result = HLL_MIN(result, lanes[i]);
+	return result;
+}
+
+/* A nibble counts to 15, so that many vectors are tallied between sums. */
+#define TALLY_BLOCK (15 * (size_t) STEP)
+#define TALLY_PAIRS 7
+#define TALLY_OTHER (2 * TALLY_PAIRS)
+
+/*
+ * Nearly all registers hold one of the 14 values from the lowest up.  Each
+ * pair of those has a vector of counters, one in each nibble, fed by a table
+ * lookup.  The few higher registers are counted one by one.
+ */
+AVX2 static void
+histogram(const uint8_t *registers, size_t count, uint32_t *counts)
+{
+	/* The 16 bytes from 14 - 2k map offset 2k to 1, and offset 2k + 1 to 16. */
+	static const uint8_t increments[32] = {[TALLY_OTHER] = 1, [TALLY_OTHER + 1] = 16};
+	size_t span = count / TALLY_BLOCK * TALLY_BLOCK;
+	int lowest = HLL_MIN(lowest_value(registers, HLL_MIN(span, 4 * TALLY_BLOCK)), 128);
+	const Vector zero = _mm256_setzero_si256();
+	Vector tables[TALLY_PAIRS];
+	Vector sums[TALLY_PAIRS]; /* even offsets below bit 32 of a lane, odd above */
+
+	for (size_t k = 0; k < TALLY_PAIRS; k++)
+	{
+		const uint8_t *table = increments + 2 * (TALLY_PAIRS - k);
+
+		tables[k] = load_halves(table, table);
+		sums[k] = zero;
+	}
+	for (size_t block = 0; block < span; block += TALLY_BLOCK)
+	{
+		Vector tallies[TALLY_PAIRS] = {0};
+
+		for (size_t i = block; i < block + TALLY_BLOCK; i += STEP)
+		{
+			Vector offsets =
+				_mm256_min_epu8(_mm256_sub_epi8(load(registers + i), each_byte(lowest)),
+								each_byte(TALLY_OTHER));
+
+#pragma GCC unroll 7
+			for (int k = 0; k < TALLY_PAIRS; k++)
+				tallies[k] = _mm256_add_epi8(tallies[k],
+											 _mm256_shuffle_epi8(tables[k], offsets));
+			for (uint32_t others = equal_mask(offsets, each_byte(TALLY_OTHER));
+				 HLL_UNLIKELY(others != 0); others &= others - 1)
+				counts[registers[i + trailing_zeros(others)]]++;
+		}
+#pragma GCC unroll 7
+		for (int k = 0; k < TALLY_PAIRS; k++)
+		{
+			Vector even =
+				_mm256_sad_epu8(_mm256_and_si256(tallies[k], each_byte(0x0f)), zero);
+			Vector odd =
+				_mm256_sad_epu8(_mm256_and_si256(tallies[k], each_byte(0xf0)), zero);
+
+			sums[k] = _mm256_add_epi64(
+				sums[k], _mm256_or_si256(even, _mm256_slli_epi64(odd, 28)));
+		}
+	}
+	for (int k = 0; k < TALLY_PAIRS; k++)
+	{
+		uint64_t total = sums[k][0] + sums[k][1] + sums[k][2] + sums[k][3];
+
+		counts[lowest + 2 * k] += (uint32_t) total;
+		counts[lowest + 2 * k + 1] += (uint32_t) (total >> 32);
+	}
+	portable_kernels.histogram(registers + span, count - span, counts);
+}
+
+/* The constants for packing and unpacking at one width. */
+typedef struct Codec
+{
+	Vector spread;
+	Vector align; /* multipliers, as AVX2 cannot shift 16-bit lanes unevenly */
+	Vector gather;
+	size_t width;
+} Codec;
+
+AVX2 HLL_INLINE Codec
+codec_for_width(int width)
+{
+	Shuffles shuffles = shuffles_for_width(width);
+
+	for (int i = 0; i < 8; i++)
+		shuffles.align[i] = (uint16_t) (1 << shuffles.align[i]);
+	return (Codec){load_halves(shuffles.spread, shuffles.spread),
+				   load_halves(shuffles.align, shuffles.align),
+				   load_halves(shuffles.gather, shuffles.gather), width};
+}
+
+AVX2 HLL_INLINE Vector
+unpack_step(const Codec *codec, const uint8_t *packed)
+{
+	int width = (int) codec->width;
+	Vector bytes = load_halves(packed, packed + 2 * codec->width);
+	Vector pairs =
+		_mm256_mullo_epi16(_mm256_shuffle_epi8(bytes, codec->spread), codec->align);
+	Vector first = _mm256_srli_epi16(pairs, 16 - width);
+	Vector second = width <= 4 ? _mm256_srli_epi16(pairs, 8 - 2 * width)
+							   : _mm256_slli_epi16(pairs, 2 * width - 8);
+
+	return _mm256_or_si256(
+		first,
+		_mm256_and_si256(second, _mm256_set1_epi16((short) (low_mask(width) << 8))));
+}
+
+/* Joins neighbours three times, leaving eight values in each 64-bit lane. */
+AVX2 HLL_INLINE void
+pack_step(const Codec *codec, uint8_t *packed, Vector values)
+{
+	int width = (int) codec->width;
+	Vector twos =
+		_mm256_maddubs_epi16(values, _mm256_set1_epi16((short) (1 << 8 | 1 << width)));
+	Vector fours =
+		_mm256_madd_epi16(twos, _mm256_set1_epi32(1 << 16 | 1 << (2 * width)));
+	Vector eights =
+		_mm256_or_si256(_mm256_mul_epu32(fours, _mm256_set1_epi64x(1 << (4 * width))),
+						_mm256_srli_epi64(fours, 32));
+	Vector bytes = _mm256_shuffle_epi8(eights, codec->gather);
+
+	_mm_storeu_si128((__m128i *) packed, _mm256_castsi256_si128(bytes));
+	_mm_storeu_si128((__m128i *) (packed + 2 * codec->width),
+					 _mm256_extracti128_si256(bytes, 1));
+}
+
+AVX2 static void
+pack(uint8_t *packed, const uint8_t *registers, size_t count, int width)
+{
+	size_t span = vector_span(count, width, STEP);
+	Codec codec = codec_for_width(width);
+
+	for (size_t i = 0; i < span; i += STEP, packed += 4 * codec.width)
+		pack_step(&codec, packed, load(registers + i));
+	portable_kernels.pack(packed, registers + span, count - span, width);
+}
+
+AVX2 static void
+unpack_merge(uint8_t *registers, const uint8_t *packed, size_t count, int width)
+{
+	size_t span = vector_span(count, width, STEP);
+	Codec codec = codec_for_width(width);
+
+	for (size_t i = 0; i < span; i += STEP, packed += 4 * codec.width)
+		raise_registers(registers + i, unpack_step(&codec, packed));
+	portable_kernels.unpack_merge(registers + span, packed, count - span, width);
+}
+
+AVX2 static size_t
+window_pack(uint8_t *codes, uint8_t *escapes, const uint8_t *registers, size_t count,
+			Window window)
+{
+	size_t span = vector_span(count, WINDOW_CODE_BITS, 2 * (size_t) STEP);
+	Codec codec = codec_for_width(WINDOW_CODE_BITS);
+	size_t used = 0;
+
+	/* Two vectors a turn halve the mispredicted exits of the inner loop. */
+	for (size_t i = 0; i < span; i += 2 * (size_t) STEP)
+	{
+		uint64_t escaped = 0;
+
+		for (size_t half = 0; half <= STEP; half += STEP, codes += 4 * codec.width)
+		{
+			Vector offsets =
+				_mm256_sub_epi8(load(registers + i + half), each_byte(window.base));
+
+			offsets = _mm256_min_epu8(offsets, each_byte(WINDOW_ESCAPE));
+			pack_step(&codec, codes, offsets);
+			escaped |= (uint64_t) equal_mask(offsets, each_byte(WINDOW_ESCAPE)) << half;
+		}
+		for (; escaped != 0; escaped &= escaped - 1)
+			escapes[used++] = registers[i + trailing_zeros(escaped)] - window.floor;
+	}
+	return used + portable_kernels.window_pack(codes, escapes + used, registers + span,
+											   count - span, window);
+}
+
+/*
+ * A running count of the escape codes in each half tells a shuffle which escape
+ * belongs in which lane, so nothing here branches on the data.
+ */
+AVX2 static bool
+window_merge(uint8_t *registers, const uint8_t *codes, size_t count, Window window,
+			 const uint8_t *escapes, size_t escape_count)
+{
+	static const uint8_t carry_lanes[16] = {128, 128, 128, 128, 128, 128, 128, 128,
+											7,	 7,	  7,   7,	7,	 7,	  7,   7};
+	const Vector carry = load_halves(carry_lanes, carry_lanes);
+	size_t span = vector_span(count, WINDOW_CODE_BITS, STEP);
+	Codec codec = codec_for_width(WINDOW_CODE_BITS);
+	uint8_t meanings[16] = {[WINDOW_ESCAPE] = window.floor};
+	size_t used = 0;
+
+	for (int code = 0; code < WINDOW_ESCAPE; code++)
+		meanings[code] = (uint8_t) (window.base + code);
+
+	const Vector meaning = load_halves(meanings, meanings);
+
+	for (size_t i = 0; i < span; i += STEP, codes += 4 * codec.width)
+	{
+		Vector values = unpack_step(&codec, codes);
+		Vector escaped = _mm256_cmpeq_epi8(values, each_byte(WINDOW_ESCAPE));
+		uint32_t mask = (uint32_t) _mm256_movemask_epi8(escaped);
+		Vector waiting = load_halves(
+			escapes + used, escapes + used + __builtin_popcount(mask & 0xffff));
+
+		/* Lanes hold minus the count; its complement is the count less one. */
+		Vector seen = _mm256_add_epi8(escaped, _mm256_slli_epi64(escaped, 8));
+
+		seen = _mm256_add_epi8(seen, _mm256_slli_epi64(seen, 16));
+		seen = _mm256_add_epi8(seen, _mm256_slli_epi64(seen, 32));
+		seen = _mm256_add_epi8(seen, _mm256_shuffle_epi8(seen, carry));
+
+		/* Other lanes get a set top bit, for which the shuffle gives zero. */
+		Vector lanes =
+			_mm256_xor_si256(_mm256_and_si256(seen, escaped), each_byte(0xff));
+
+		raise_registers(registers + i,
+						_mm256_add_epi8(_mm256_shuffle_epi8(meaning, values),
+										_mm256_shuffle_epi8(waiting, lanes)));
+		used += __builtin_popcount(mask);
+		if (used > escape_count)
+			return false;
+	}
+	return portable_kernels.window_merge(registers + span, codes, count - span, window,
+										 escapes + used, escape_count - used);
+}
+
+const Kernels avx2_kernels = {
+	"avx2", merge, histogram, pack, unpack_merge, window_pack, window_merge,
+};
+
+#endif

@@ -1,0 +1,60 @@
+/*
+ * kernels_vector.h
+ *	  What the AVX2 and NEON kernels share: the byte shuffles between 16 values
+ *	  and their 2 * width packed bytes.
+ */
+#ifndef HLL_KERNELS_VECTOR_H
+#define HLL_KERNELS_VECTOR_H
+
+#include "engine/bits.h"
+#include "engine/kernels.h"
+
+/*
+ * Unpacking gives each pair of values a 16-bit lane, which a pair of 7-bit
+ * values can overrun.  That width and 8 are left to the portable kernels.
+ */
+#define MAX_VECTOR_WIDTH 6
+
+typedef struct Shuffles
+{
+	uint8_t spread[16]; /* the two bytes that hold each pair, as a number */
+	uint16_t align[8];	/* the left shift that puts the pair at the top */
+	uint8_t gather[16]; /* from two right-aligned 64-bit groups to packed bytes */
+} Shuffles;
+
+static inline Shuffles
+shuffles_for_width(int width)
+{
+	Shuffles shuffles = {0};
+
+	for (size_t pair = 0; pair < 8; pair++)
+	{
+		size_t first_bit = 2 * pair * width;
+
+		shuffles.spread[2 * pair] = (uint8_t) (first_bit / 8 + 1);
+		shuffles.spread[2 * pair + 1] = (uint8_t) (first_bit / 8);
+		shuffles.align[pair] = first_bit % 8;
+	}
+	for (int i = 0; i < width; i++)
+	{
+		shuffles.gather[i] = (uint8_t) (width - 1 - i);
+		shuffles.gather[width + i] = (uint8_t) (8 + width - 1 - i);
+	}
+	return shuffles;
+}
+
+/*
+ * Packed bytes are loaded and stored 16 at a time, more than a step needs.
+ * Returns how many values, in whole steps, that leaves inside the string.
+ */
+static inline size_t
+vector_span(size_t count, int width, size_t step)
+{
+	size_t margin = 16 * 8 / width;
+
+	if (width > MAX_VECTOR_WIDTH || count < margin)
+		return 0;
+	return (count - margin) / step * step;
+}
+
+#endif

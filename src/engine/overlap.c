@@ -1,0 +1,141 @@
+/*
+ * overlap.c
+ *	  How much two sketches have in common.
+ *
+ * Two lists are compared item by item, at the index width that both have.
+ * Anything else goes by registers to the joint maximum-likelihood estimate.
+ */
+#include "engine/estimate.h"
+
+#include <math.h>
+
+#include "engine/joint.h"
+
+static int64_t
+item_key(const Sketch *list, uint32_t position)
+{
+	return list->form == FORM_EXPLICIT ? list->hashes[position]
+									   : (int64_t) ENTRY_INDEX(list->entries[position]);
+}
+
+/* Returns how many keys two lists share.  Given a histogram, counts their ranks in it.
+ */
+static uint32_t
+compare_lists(const Sketch *first, const Sketch *second, JointHistogram *joint)
+{
+	uint32_t shared = 0;
+
+	for (uint32_t i = 0, j = 0; i < first->count || j < second->count;)
+	{
+		bool take_first =
+			j == second->count ||
+			(i < first->count && item_key(first, i) <= item_key(second, j));
+		bool take_second =
+			i == first->count ||
+			(j < second->count && item_key(second, j) <= item_key(first, i));
+
+		if (joint != NULL)
+			joint_count(joint, take_first ? ENTRY_RANK(first->entries[i]) : 0,
+						take_second ? ENTRY_RANK(second->entries[j]) : 0, 1);
+		shared += take_first && take_second;
+		i += take_first;
+		j += take_second;
+	}
+	return shared;
+}
+
+static void
+sizes_from_registers(Sketch *first, Sketch *second, double *sizes)
+{
+	JointHistogram joint = {.precision = first->shape.precision,
+							.max_rank = first->max_rank};
+	uint32_t count = shape_registers(first->shape);
+
+	if (first->form == FORM_SPARSE && second->form == FORM_SPARSE)
+	{
+		uint32_t shared = compare_lists(first, second, &joint);
+
+		joint_count(&joint, 0, 0, count - (first->count + second->count - shared));
+	}
+	else
+	{
+		const uint8_t *first_registers = sketch_make_dense(first);
+		const uint8_t *second_registers = sketch_make_dense(second);
+
+		for (uint32_t i = 0; i < count; i++)
+			joint_count(&joint, first_registers[i], second_registers[i], 1);
+	}
+	joint_estimate(&joint, sizes);
+}
+
+static void
+part_sizes(Sketch *first, Sketch *second, double *sizes)
+{
+	if (first->form == FORM_EXPLICIT && second->form == FORM_EXPLICIT)
+	{
+		uint32_t either =
+			first->count + second->count - compare_lists(first, second, NULL);
+
+		inclusion_exclusion(first->count, second->count, either, sizes);
+		return;
+	}
+
+	int index_bits = HLL_MIN(first->index_bits, second->index_bits);
+
+	sketch_narrow(first, index_bits);
+	sketch_settle(first);
+	sketch_narrow(second, index_bits);
+	sketch_settle(second);
+	if (index_bits == first->shape.precision)
+	{
+		sizes_from_registers(first, second, sizes);
+		return;
+	}
+
+	/* Linear counting discounts the entries that match by chance. */
+	double slots = ldexp(1, index_bits);
+	uint32_t either = first->count + second->count - compare_lists(first, second, NULL);
+
+	inclusion_exclusion(linear_counting(slots, first->count),
+						linear_counting(slots, second->count),
+						linear_counting(slots, either), sizes);
+}
+
+static double
+share(double part, double rest)
+{
+	return part > 0 ? part / (part + rest) : 0;
+}
+
+/*
+ * Fails with HLL_MISMATCH where a union would.  Both sketches must be defined,
+ * and may lose their finer index bits.
+ *
+ * The parts give proportions of each side's own count, so no result passes that
+ * count, and a sketch overlaps itself by exactly that count.
+ */
+Status
+estimate_overlap(Sketch *first, Sketch *second, Overlap *overlap)
+{
+	Sketch probe = *first; /* without data, for sketch_admit to reshape */
+	bool merge;
+
+	probe.data = NULL;
+	HLL_TRY(sketch_admit(&probe, second->shape, second->form, &merge));
+
+	double first_count = sketch_count(first);
+	double second_count = sketch_count(second);
+	double sizes[PARTS] = {first_count, second_count, 0};
+
+	if (first_count > 0 && second_count > 0)
+		part_sizes(first, second, sizes);
+
+	double shared = sizes[IN_BOTH];
+
+	overlap->intersection =
+		round(fmin(first_count * share(shared, sizes[ONLY_FIRST]),
+				   second_count * share(shared, sizes[ONLY_SECOND])));
+	overlap->difference = round(first_count * (1 - share(shared, sizes[ONLY_FIRST])));
+	overlap->jaccard = share(shared, sizes[ONLY_FIRST] + sizes[ONLY_SECOND]);
+	return HLL_SUCCESS;
+}

@@ -1,0 +1,143 @@
+/*
+ * sketch.h
+ *	  The HyperLogLog sketch in memory, shared by every stored format.
+ *
+ * The low "precision" bits of a hash choose a register, which keeps the
+ * highest rank it has seen: the trailing zeros of the other bits, plus one.
+ * A sketch only moves forward through these forms:
+ *
+ *		empty -> explicit (classic only) -> sparse -> dense
+ *
+ * Explicit and sparse sketches are lists: a sorted part, then an unsorted
+ * insert buffer.  A list may be over its limit until it is settled, so call
+ * sketch_settle before looking at the form or the list.
+ */
+#ifndef HLL_SKETCH_H
+#define HLL_SKETCH_H
+
+#include "engine/bits.h"
+#include "engine/shape.h"
+
+/* Both stored formats, and hll_type(), use these numbers. */
+typedef enum Form
+{
+	FORM_UNDEFINED = 0, /* classic only: absorbs everything */
+	FORM_EMPTY = 1,
+	FORM_EXPLICIT = 2, /* whole hashes, in signed order */
+	FORM_SPARSE = 3,   /* entries, by index */
+	FORM_DENSE = 4	   /* one byte a register */
+} Form;
+
+/*
+ * A sparse entry holds the low index_bits bits of a hash, above the rank that
+ * the hash gives its register.  Index bits beyond the precision tell values
+ * apart that share a register, which makes small counts nearly exact.
+ */
+typedef uint32_t Entry;
+
+#define ENTRY_RANK_BITS 7
+#define ENTRY(index, rank) ((Entry) (index) << ENTRY_RANK_BITS | (Entry) (rank))
+#define ENTRY_INDEX(entry) ((entry) >> ENTRY_RANK_BITS)
+#define ENTRY_RANK(entry) ((uint8_t) ((entry) &low_mask(ENTRY_RANK_BITS)))
+
+typedef struct Sketch
+{
+	union
+	{
+		void *data;
+		int64_t *hashes;
+		Entry *entries;
+		uint8_t *registers;
+	};
+	Shape shape;
+	uint8_t form;
+	uint8_t index_bits; /* equals the precision once the finer bits are gone */
+	uint8_t max_rank;	/* shape_max_rank(shape), kept for the add path */
+	uint32_t count;		/* items in the list */
+	uint32_t sorted;	/* how many of them are sorted and distinct */
+	uint32_t capacity;
+	Allocator allocator;
+} Sketch;
+
+/* How many registers hold each value. */
+typedef struct Histogram
+{
+	int precision;
+	int max_rank;
+	uint32_t counts[256];
+} Histogram;
+
+/* sketch.c */
+extern void sketch_init(Sketch *sketch, Shape shape, const Allocator *allocator);
+extern void sketch_init_blank(Sketch *sketch, const Allocator *allocator);
+extern void sketch_reset(Sketch *sketch, Shape shape);
+extern void sketch_free(Sketch *sketch);
+extern void sketch_reserve(Sketch *sketch, uint32_t count);
+extern void sketch_add_to_list(Sketch *sketch, uint64_t hash);
+extern void sketch_add_hashes(Sketch *sketch, const uint64_t *hashes, size_t count);
+extern void sketch_add_entry(Sketch *sketch, uint32_t index, int rank);
+extern void sketch_narrow(Sketch *sketch, int index_bits);
+extern uint8_t *sketch_make_dense(Sketch *sketch);
+extern void sketch_settle(Sketch *sketch);
+extern bool sketch_holds(Sketch *sketch, uint64_t hash);
+extern void sketch_histogram(Sketch *sketch, Histogram *histogram);
+
+/* union.c */
+extern Status sketch_reconcile(Sketch *into, Shape shape, Form form, bool *merge);
+extern void sketch_merge_hashes(Sketch *into, const int64_t *hashes, uint32_t count);
+extern void sketch_merge_entries(Sketch *into, const Entry *entries, uint32_t count,
+								 int index_bits);
+extern Status sketch_merge(Sketch *into, Sketch *from);
+extern void sketch_copy(Sketch *copy, Sketch *original, const Allocator *allocator);
+
+/* fold.c */
+extern Status sketch_fold(Sketch *sketch, int precision);
+
+/*
+ * The first step of merging a sketch of this shape and form.  Fails with
+ * HLL_MISMATCH if the two do not merge; sets *merge if the caller must go on
+ * to merge the other's content.
+ */
+static inline Status
+sketch_admit(Sketch *into, Shape shape, Form form, bool *merge)
+{
+	*merge = true;
+	if (into->form > FORM_EMPTY && form > FORM_EMPTY && shape_equal(into->shape, shape))
+		return HLL_SUCCESS;
+	return sketch_reconcile(into, shape, form, merge);
+}
+
+/* A classic sketch ignores a hash with no bit above the index: rank 0. */
+HLL_INLINE uint8_t
+sketch_rank(const Sketch *sketch, uint64_t hash)
+{
+	uint64_t rest = hash >> sketch->shape.precision;
+
+	if (HLL_UNLIKELY(rest == 0))
+		return shape_is_classic(sketch->shape) ? 0 : sketch->max_rank;
+	return HLL_MIN((uint8_t) (trailing_zeros(rest) + 1), sketch->max_rank);
+}
+
+HLL_INLINE void
+raise_register(uint8_t *registers, uint32_t index, uint8_t rank)
+{
+	registers[index] = HLL_MAX(registers[index], rank);
+}
+
+HLL_INLINE void
+sketch_add_dense(const Sketch *sketch, uint64_t hash)
+{
+	raise_register(sketch->registers, hash & low_mask(sketch->shape.precision),
+				   sketch_rank(sketch, hash));
+}
+
+HLL_INLINE void
+sketch_add(Sketch *sketch, uint64_t hash)
+{
+	if (sketch->form == FORM_DENSE)
+		sketch_add_dense(sketch, hash);
+	else
+		sketch_add_to_list(sketch, hash);
+}
+
+#endif

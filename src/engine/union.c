@@ -1,0 +1,145 @@
+/*
+ * union.c
+ *	  Which sketches merge, and merging them.
+ *
+ * The stored formats call sketch_admit and then the pieces here, so that they
+ * decode straight into the running union.
+ */
+#include "engine/kernels.h"
+#include "engine/sketch.h"
+
+/*
+ * The union of two empty sketches takes the shape that ranks higher here, so
+ * it does not depend on their order.  A blank sketch ranks lowest, and a
+ * classic one highest.
+ */
+static uint32_t
+empty_precedence(Shape shape)
+{
+	return (uint32_t) shape.origin << 24 | (uint32_t) shape.precision << 16 |
+		   shape.value_type;
+}
+
+/* BigQuery's value type 0 means unknown, and merges with any other. */
+static bool
+differ_by_unknown_value_type(Shape a, Shape b)
+{
+	if (a.value_type != 0 && b.value_type != 0)
+		return false;
+	a.value_type = b.value_type;
+	return shape_equal(a, b);
+}
+
+/* sketch_admit, for all but two filled sketches of one shape. */
+Status
+sketch_reconcile(Sketch *into, Shape shape, Form form, bool *merge)
+{
+	bool both_classic = shape_is_classic(into->shape) && shape_is_classic(shape);
+
+	*merge = false;
+	if (!both_classic && into->form == FORM_EMPTY)
+	{
+		if (form != FORM_EMPTY ||
+			empty_precedence(shape) > empty_precedence(into->shape))
+			sketch_reset(into, shape);
+	}
+	else if (both_classic || form != FORM_EMPTY)
+	{
+		if (!differ_by_unknown_value_type(into->shape, shape) &&
+			!shape_equal(into->shape, shape))
+			return (Status){HLL_MISMATCH, NULL};
+		into->shape.value_type = HLL_MAX(into->shape.value_type, shape.value_type);
+	}
+
+	if (form == FORM_UNDEFINED)
+	{
+		sketch_reset(into, shape);
+		into->form = FORM_UNDEFINED;
+	}
+	*merge = form != FORM_EMPTY && into->form != FORM_UNDEFINED;
+	return HLL_SUCCESS;
+}
+
+/* Merges an explicit list, which must rise strictly. */
+void
+sketch_merge_hashes(Sketch *into, const int64_t *hashes, uint32_t count)
+{
+	if (into->form != FORM_EMPTY)
+	{
+		sketch_add_hashes(into, (const uint64_t *) hashes, count);
+		return;
+	}
+	into->form = FORM_EXPLICIT;
+	sketch_reserve(into, HLL_MAX(count, 1));
+	memcpy(into->hashes, hashes, count * sizeof(int64_t));
+	into->count = into->sorted = count;
+}
+
+/* Can these entries go on the end of the list and leave it sorted? */
+static bool
+extends_sorted_list(const Sketch *into, const Entry *entries, uint32_t count,
+					int index_bits)
+{
+	return index_bits == into->index_bits && into->sorted == into->count &&
+		   into->count + count <= shape_sparse_limit(into->shape) &&
+		   (into->count == 0 ||
+			ENTRY_INDEX(into->entries[into->count - 1]) < ENTRY_INDEX(entries[0]));
+}
+
+/* Merges entries whose indexes rise strictly.  The narrower index prevails. */
+void
+sketch_merge_entries(Sketch *into, const Entry *entries, uint32_t count, int index_bits)
+{
+	if (into->form != FORM_DENSE)
+		sketch_narrow(into, index_bits);
+
+	if (into->form == FORM_DENSE)
+	{
+		uint8_t *registers = into->registers;
+		uint32_t mask = low_mask(into->shape.precision);
+
+		for (uint32_t i = 0; i < count; i++)
+			raise_register(registers, ENTRY_INDEX(entries[i]) & mask,
+						   ENTRY_RANK(entries[i]));
+	}
+	else if (count > 0 && extends_sorted_list(into, entries, count, index_bits))
+	{
+		sketch_reserve(into, into->count + count);
+		memcpy(into->entries + into->count, entries, count * sizeof(Entry));
+		into->sorted = into->count += count;
+	}
+	else
+	{
+		for (uint32_t i = 0; i < count; i++)
+			sketch_add_entry(into, ENTRY_INDEX(entries[i]), ENTRY_RANK(entries[i]));
+	}
+}
+
+/* "from" is settled, and otherwise unchanged. */
+Status
+sketch_merge(Sketch *into, Sketch *from)
+{
+	bool merge;
+
+	sketch_settle(from);
+	HLL_TRY(sketch_admit(into, from->shape, from->form, &merge));
+	if (!merge)
+		return HLL_SUCCESS;
+
+	if (from->form == FORM_EXPLICIT)
+		sketch_merge_hashes(into, from->hashes, from->count);
+	else if (from->form == FORM_SPARSE)
+		sketch_merge_entries(into, from->entries, from->count, from->index_bits);
+	else
+		kernels->merge(sketch_make_dense(into), from->registers,
+					   shape_registers(from->shape));
+	return HLL_SUCCESS;
+}
+
+void
+sketch_copy(Sketch *copy, Sketch *original, const Allocator *allocator)
+{
+	/* A blank sketch admits any other. */
+	sketch_init_blank(copy, allocator);
+	(void) sketch_merge(copy, original);
+}
