@@ -1,0 +1,110 @@
+/*
+ * axiom.c
+ *	  What MarshalBinary writes in Go's axiomhq/hyperloglog, versions 1 and 2.
+ *
+ * Four bytes start it: version, precision, base (version 1 only), and 1 for
+ * sparse or 0 for dense.  Numbers are big-endian.
+ */
+#include "format/foreign.h"
+
+#define MAX_AXIOM_PRECISION 18
+#define KEY_RANK_BITS 6
+
+#define WRONG_KEYS "The sparse list does not agree with its header."
+
+/* An even key is index << 1.  An odd one is index << 7 | rank of the rest << 1 | 1. */
+static Status
+import_key(Sketch *sketch, uint32_t key)
+{
+	int rank_after = (int) (key >> 1 & low_mask(KEY_RANK_BITS));
+
+	if (key % 2 == 0)
+		return import_top_indexed_entry(sketch, key >> 1, MAX_INDEX_BITS, 0);
+	HLL_REQUIRE(rank_after > 0, "A sparse key has no rank.");
+	return import_top_indexed_entry(sketch, key >> (KEY_RANK_BITS + 1), MAX_INDEX_BITS,
+									rank_after);
+}
+
+/* An insert buffer of whole keys, then a list of varint differences.  Both count. */
+static Status
+import_sparse(Sketch *sketch, Reader bytes)
+{
+	uint32_t buffered = read_be32(&bytes);
+	Reader buffer = read_span(&bytes, (uint64_t) buffered * sizeof(uint32_t));
+	uint32_t count = read_be32(&bytes);
+	uint32_t last_key = read_be32(&bytes);
+	Reader list = read_span(&bytes, read_be32(&bytes));
+	uint32_t key = 0;
+
+	HLL_REQUIRE(!bytes.failed, TRUNCATED);
+	HLL_REQUIRE(bytes.left == 0, TRAILING_BYTES);
+	HLL_REQUIRE(buffered <= shape_registers(sketch->shape),
+				"The insert buffer is too long.");
+
+	sketch_narrow(sketch, MAX_INDEX_BITS);
+	while (buffer.left > 0)
+		HLL_TRY(import_key(sketch, read_be32(&buffer)));
+	for (; count > 0; count--)
+	{
+		uint64_t step = read_varint(&list);
+
+		/* A varint that ends in a zero byte is zero, or longer than it need be. */
+		HLL_REQUIRE(!list.failed && list.next[-1] != 0 && step <= UINT32_MAX - key,
+					WRONG_KEYS);
+		key += (uint32_t) step;
+		HLL_TRY(import_key(sketch, key));
+	}
+	HLL_REQUIRE(list.left == 0 && key == last_key, WRONG_KEYS);
+	return HLL_SUCCESS;
+}
+
+/* Version 1 has a nibble for each register, above the base; the high one comes first.
+ */
+static Status
+import_nibbles(Sketch *sketch, Reader nibbles, int base)
+{
+	size_t count = shape_registers(sketch->shape);
+
+	HLL_REQUIRE(nibbles.left == count / 2,
+				nibbles.left < count / 2 ? TRUNCATED : TRAILING_BYTES);
+	HLL_REQUIRE(base <= sketch->max_rank, IMPOSSIBLE_RANK);
+
+	uint8_t *registers = allocate(&sketch->allocator, count);
+
+	for (size_t i = 0; i < count; i++)
+		registers[i] =
+			(uint8_t) (base + (nibbles.next[i / 2] >> (i % 2 == 0 ? 4 : 0) & 0x0f));
+
+	Status status = import_top_indexed_registers(sketch, reader_of(registers, count));
+
+	sketch->allocator.release(registers);
+	return status;
+}
+
+Status
+axiom_import(Sketch *sketch, Reader bytes)
+{
+	int version = read_byte(&bytes);
+	int precision = read_byte(&bytes);
+	int base = read_byte(&bytes);
+	int sparse = read_byte(&bytes);
+
+	HLL_REQUIRE(!bytes.failed, TRUNCATED);
+	HLL_REQUIRE(version == 1 || version == 2, "The version is neither 1 nor 2.");
+	HLL_REQUIRE(precision >= MIN_PRECISION && precision <= MAX_AXIOM_PRECISION,
+				"The precision is not between 4 and 18.");
+	HLL_REQUIRE(sparse <= 1 && (version == 1 || base == 0),
+				"The header has an impossible flag.");
+
+	sketch_reset(sketch, compact_shape(ORIGIN_AXIOM, precision));
+	if (sparse)
+		return import_sparse(sketch, bytes);
+
+	uint32_t size = read_be32(&bytes);
+
+	HLL_REQUIRE(!bytes.failed, TRUNCATED);
+	if (version == 1)
+		return import_nibbles(sketch, bytes, base);
+	HLL_REQUIRE(bytes.left == size, bytes.left < size ? TRUNCATED : TRAILING_BYTES);
+	return import_top_indexed_registers(sketch, bytes);
+}

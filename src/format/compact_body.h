@@ -1,0 +1,37 @@
+/*
+ * compact_body.h
+ *	  The two bodies of the compact format, as compact.c calls them.
+ */
+#ifndef HLL_COMPACT_BODY_H
+#define HLL_COMPACT_BODY_H
+
+#include "engine/kernels.h"
+#include "format/stored.h"
+
+/* compact_sparse.c */
+extern size_t sparse_min_size(int index_bits, uint32_t count);
+extern size_t sparse_room_needed(const Sketch *list);
+extern size_t sparse_write(const Sketch *list, uint8_t *body);
+extern Status sparse_merge(Sketch *into, const Header *header, uint32_t count,
+						   const uint8_t *bytes, size_t size, size_t body_start);
+
+/* The sizes of a dense body's parts, which all follow from its histogram. */
+typedef struct DenseLayout
+{
+	Window window;
+	size_t registers;
+	size_t escapes;
+	size_t overflows;
+} DenseLayout;
+
+/* compact_dense.c */
+extern int dense_best_base(const Histogram *histogram, int lowest, int highest);
+extern DenseLayout dense_layout(const Histogram *histogram, int lowest, int highest,
+								int base);
+extern size_t dense_size(const DenseLayout *layout);
+extern void dense_write(const Sketch *sketch, const DenseLayout *layout, uint8_t *body);
+extern Status dense_merge(Sketch *into, const DenseLayout *layout, const uint8_t *body);
+extern int dense_least_value(const DenseLayout *layout, const uint8_t *body,
+							 uint32_t index);
+
+#endif

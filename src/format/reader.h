@@ -1,0 +1,87 @@
+/*
+ * reader.h
+ *	  A cursor over untrusted bytes.
+ *
+ * Reading past the end gives zeros and sets "failed", so a caller can read
+ * several fields and check once, before it uses them.
+ */
+#ifndef HLL_READER_H
+#define HLL_READER_H
+
+#include "engine/bits.h"
+
+#define TRUNCATED "The data ends too soon."
+#define TRAILING_BYTES "Bytes are left over after the data."
+
+typedef struct Reader
+{
+	const uint8_t *next;
+	size_t left;
+	bool failed;
+} Reader;
+
+static inline Reader
+reader_of(const uint8_t *bytes, size_t size)
+{
+	return (Reader){bytes, size, false};
+}
+
+/* The next "size" bytes, as a reader of their own; an empty one on failure. */
+static inline Reader
+read_span(Reader *reader, uint64_t size)
+{
+	if (size > reader->left)
+	{
+		reader->failed = true;
+		reader->left = 0;
+		return *reader;
+	}
+	reader->next += size;
+	reader->left -= size;
+	return reader_of(reader->next - size, size);
+}
+
+static inline uint8_t
+read_byte(Reader *reader)
+{
+	Reader span = read_span(reader, 1);
+
+	return span.failed ? 0 : span.next[0];
+}
+
+static inline uint32_t
+read_le32(Reader *reader)
+{
+	Reader span = read_span(reader, 4);
+
+	return span.failed ? 0 : load_le32(span.next);
+}
+
+static inline uint32_t
+read_be32(Reader *reader)
+{
+	return __builtin_bswap32(read_le32(reader));
+}
+
+/* Seven bits a byte, low group first.  Fails if it passes 64 bits. */
+static inline uint64_t
+read_varint(Reader *reader)
+{
+	uint64_t value = 0;
+
+	for (int shift = 0; shift < 64; shift += 7)
+	{
+		uint64_t byte = read_byte(reader);
+
+		if (shift == 63 && byte > 1)
+			break;
+		value |= (byte & 0x7f) << shift;
+		if (byte < 0x80)
+			return value;
+	}
+	reader->failed = true;
+	reader->left = 0;
+	return 0;
+}
+
+#endif
