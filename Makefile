@@ -1,0 +1,57 @@
+EXTENSION = hll
+VERSION = 1.0.0
+MODULE_big = hll
+
+CORE_SOURCES = $(sort $(wildcard src/engine/*.c src/format/*.c))
+SERVER_SOURCES = $(sort $(wildcard src/pg/*.c src/pg/scan/*.c))
+ALL_HEADERS = $(wildcard src/*/*.h src/pg/scan/*.h)
+OBJS = $(CORE_SOURCES:.c=.o) $(SERVER_SOURCES:.c=.o)
+
+DATA = hll--1.0.sql
+DATA_built = $(foreach old,2.15 2.16 2.17 2.18 2.19 2.20,upgrade/hll--$(old)--1.0.sql)
+
+REGRESS = $(sort $(basename $(notdir $(wildcard sql/*.sql))))
+REGRESS_OPTS = --load-extension=hll --encoding=UTF8 --no-locale --outputdir=build/regress
+REGRESS_PREP = build/regress
+EXTRA_CLEAN = build
+
+# A fused multiply-add would make estimates differ from one CPU to another.
+PORTABLE_CFLAGS = -ffp-contract=off
+PG_CPPFLAGS = -Isrc
+PG_CFLAGS = $(PORTABLE_CFLAGS) -Wno-declaration-after-statement
+SHLIB_LINK = -lm
+
+# The JIT has nothing to gain from inlining these functions.
+override with_llvm = no
+
+PG_CONFIG ?= pg_config
+PGXS := $(wildcard $(shell $(PG_CONFIG) --pgxs 2>/dev/null))
+SERVER_HEADER := $(wildcard $(shell $(PG_CONFIG) --includedir-server 2>/dev/null)/postgres.h)
+
+ifneq ($(and $(PGXS),$(SERVER_HEADER)),)
+include $(PGXS)
+else
+# Without PostgreSQL, the targets that install it must still work.
+all install installcheck:
+	$(error PostgreSQL's server headers were not found: set PG_CONFIG, or run "scripts/need build")
+clean:
+	rm -rf $(OBJS) hll.so $(DATA_built) $(EXTRA_CLEAN)
+endif
+
+$(OBJS): $(ALL_HEADERS)
+$(CORE_SOURCES:.c=.o): override CFLAGS += -fvisibility=hidden
+
+upgrade/hll--%--1.0.sql: upgrade/prelude.sql upgrade/build.sed hll--1.0.sql
+	sed -f upgrade/build.sed hll--1.0.sql | cat upgrade/prelude.sql - >$@
+
+# Left in place, postgresql-hll's bitcode would be inlined beside our library.
+install: remove-old-bitcode
+remove-old-bitcode:
+	$(if $(pkglibdir),rm -rf '$(DESTDIR)$(pkglibdir)/bitcode/hll' '$(DESTDIR)$(pkglibdir)/bitcode/hll.index.bc')
+
+build/regress:
+	mkdir -p $@
+
+.PHONY: remove-old-bitcode
+
+include scripts/tasks.mk

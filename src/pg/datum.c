@@ -1,0 +1,172 @@
+/*
+ * datum.c
+ *	  Between hll datums and the engine's sketches.
+ *
+ * Failures are thrown from here, so callers deal only in sound sketches.
+ */
+#include "pg/datum.h"
+
+#include "access/detoast.h"
+#include "access/htup_details.h"
+#include "funcapi.h"
+#include "miscadmin.h"
+
+#include "pg/settings.h"
+
+/*
+ * Engine calls that take long are those that allocate, so this is where they
+ * can be cancelled.  An error leaves nothing behind but memory in a context.
+ */
+static void *
+allocate_in_context(void *context, size_t size)
+{
+	CHECK_FOR_INTERRUPTS();
+	return MemoryContextAlloc(context != NULL ? context : CurrentMemoryContext, size);
+}
+
+const Allocator current_allocator = {allocate_in_context, pfree, NULL};
+
+Allocator
+context_allocator(MemoryContext context)
+{
+	return (Allocator){allocate_in_context, pfree, context};
+}
+
+static size_t
+stored_size(Datum datum)
+{
+	return toast_raw_datum_size(datum) - VARHDRSZ;
+}
+
+/* Enough of the value for its header: of a TOASTed one, the first chunk. */
+static bytea *
+fetch_start(Datum datum)
+{
+	if (VARATT_IS_EXTERNAL(DatumGetPointer(datum)))
+		return DatumGetByteaPSlice(datum, 0, COMPACT_MAX_HEADER_SIZE);
+	return hll_detoast(datum);
+}
+
+Header
+hll_header(Datum datum)
+{
+	bytea *start = fetch_start(datum);
+	Header header;
+
+	check_stored(stored_header(VARLENA_BYTES(start), &header));
+	return header;
+}
+
+/*
+ * A compact value answers from its header, and leaves *decoded blank.  A
+ * classic one has to be decoded.
+ */
+void
+hll_census(Datum datum, Census *census, Sketch *decoded)
+{
+	size_t size = stored_size(datum);
+
+	/* The size shows most classic values, and spares them a second fetch. */
+	bytea *value =
+		classic_could_be_full(size) ? hll_detoast(datum) : fetch_start(datum);
+	Header header;
+
+	sketch_init_blank(decoded, &current_allocator);
+	check_stored(stored_header(VARLENA_BYTES(value), &header));
+	if (!shape_is_classic(header.shape))
+	{
+		check_stored(compact_census(VARLENA_BYTES(value), size, census));
+		return;
+	}
+	hll_merge_datum(decoded,
+					VARSIZE_ANY_EXHDR(value) == size ? PointerGetDatum(value) : datum);
+	sketch_census(decoded, census);
+}
+
+void
+hll_merge_bytes(Sketch *into, const uint8_t *bytes, size_t size)
+{
+	Status status = stored_merge(into, bytes, size);
+	Header header;
+
+	if (likely(status.code == HLL_OK))
+		return;
+	if (status.code == HLL_MISMATCH &&
+		stored_header(bytes, size, &header).code == HLL_OK)
+		report_merge_mismatch(into->shape, header.shape);
+	report_bad_sketch(status, NULL);
+}
+
+void
+hll_merge_datum(Sketch *into, Datum datum)
+{
+	bytea *value = hll_detoast(datum);
+
+	hll_merge_bytes(into, VARLENA_BYTES(value));
+	if (PointerGetDatum(value) != datum)
+		pfree(value);
+}
+
+void
+hll_decode(Datum datum, Sketch *sketch)
+{
+	sketch_init_blank(sketch, &current_allocator);
+	hll_merge_datum(sketch, datum);
+}
+
+static Datum
+encode(Sketch *sketch, int max_sparse)
+{
+	ByteBuffer buffer = varlena_buffer();
+
+	stored_write(sketch, max_sparse, &buffer);
+	return buffer_get_datum(&buffer);
+}
+
+Datum
+hll_encode(Sketch *sketch)
+{
+	return encode(sketch, hll_max_sparse);
+}
+
+/* For a sketch that only we will read back: small, whatever the settings. */
+Datum
+hll_encode_state(Sketch *sketch)
+{
+	return encode(sketch, SPARSE_IN_TRANSIT);
+}
+
+Datum
+hll_encode_empty(Shape shape)
+{
+	Sketch sketch;
+
+	sketch_init(&sketch, shape, &current_allocator);
+	return hll_encode(&sketch);
+}
+
+/* Saturated registers can give a count beyond bigint. */
+int64
+count_to_int64(double count)
+{
+	return FLOAT8_FITS_IN_INT64(count) ? (int64) count : PG_INT64_MAX;
+}
+
+/* The result of a function with OUT parameters, none of them null. */
+Datum
+result_record(FunctionCallInfo fcinfo, Datum *values)
+{
+	TupleDesc descriptor = fcinfo->flinfo->fn_extra;
+	bool nulls[FUNC_MAX_ARGS] = {0};
+
+	if (descriptor == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(fcinfo->flinfo->fn_mcxt);
+
+		if (get_call_result_type(fcinfo, NULL, &descriptor) != TYPEFUNC_COMPOSITE)
+			elog(ERROR, "return type must be a row type");
+		fcinfo->flinfo->fn_extra = BlessTupleDesc(descriptor);
+		MemoryContextSwitchTo(caller);
+	}
+	return HeapTupleGetDatum(heap_form_tuple(descriptor, values, nulls));
+}

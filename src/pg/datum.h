@@ -1,0 +1,64 @@
+/*
+ * datum.h
+ *	  Between hll datums and the engine's sketches.
+ */
+#ifndef HLL_DATUM_H
+#define HLL_DATUM_H
+
+#include "pg/compat.h"
+
+#include "format/stored.h"
+#include "pg/errors.h"
+
+/* The bytes of a detoasted varlena, as two arguments. */
+#define VARLENA_BYTES(value)                                                           \
+	(const uint8_t *) VARDATA_ANY(value), VARSIZE_ANY_EXHDR(value)
+
+/* postgresql-hll's catalog names a C function for each number of arguments. */
+#define DEFINE_ALIAS(name, function)                                                   \
+	PG_FUNCTION_INFO_V1(name);                                                         \
+	Datum name(PG_FUNCTION_ARGS)                                                       \
+	{                                                                                  \
+		return function(fcinfo);                                                       \
+	}
+
+/* Allocates in whichever memory context is current at the time. */
+extern const Allocator current_allocator;
+
+extern Allocator context_allocator(MemoryContext context);
+
+static inline ByteBuffer
+varlena_buffer(void)
+{
+	return (ByteBuffer){.allocator = &current_allocator, .headroom = VARHDRSZ};
+}
+
+static inline Datum
+buffer_get_datum(const ByteBuffer *buffer)
+{
+	SET_VARSIZE(buffer->data, buffer->size);
+	return PointerGetDatum(buffer->data);
+}
+
+static inline bytea *
+hll_detoast(Datum datum)
+{
+	bytea *value = (bytea *) DatumGetPointer(datum);
+
+	return VARATT_IS_EXTERNAL(value) || VARATT_IS_COMPRESSED(value)
+			   ? pg_detoast_datum_packed(value)
+			   : value;
+}
+
+extern Header hll_header(Datum datum);
+extern void hll_census(Datum datum, Census *census, Sketch *decoded);
+extern void hll_merge_bytes(Sketch *into, const uint8_t *bytes, size_t size);
+extern void hll_merge_datum(Sketch *into, Datum datum);
+extern void hll_decode(Datum datum, Sketch *sketch);
+extern Datum hll_encode(Sketch *sketch);
+extern Datum hll_encode_state(Sketch *sketch);
+extern Datum hll_encode_empty(Shape shape);
+extern int64 count_to_int64(double count);
+extern Datum result_record(FunctionCallInfo fcinfo, Datum *values);
+
+#endif

@@ -1,0 +1,115 @@
+/*
+ * errors.c
+ *	  The errors that more than one function raises.
+ *
+ * Those that postgresql-hll raises too stay in its SQLSTATE class, 22.
+ */
+#include "pg/errors.h"
+
+/* The name of the hash that filled a sketch, as hll_info gives it. */
+const char *
+origin_name(Shape shape)
+{
+	static const char *const names[] = {
+		[ORIGIN_NATIVE] = "redis",		[ORIGIN_DATASKETCHES] = "datasketches",
+		[ORIGIN_BIGQUERY] = "bigquery", [ORIGIN_AXIOM] = "axiom",
+		[ORIGIN_DRUID] = "druid",
+	};
+
+	if (shape_is_classic(shape))
+		return "hll_hashval";
+	return names[shape.origin];
+}
+
+/* A noun phrase for the detail of an error. */
+char *
+describe_shape(Shape shape)
+{
+	if (shape_is_classic(shape))
+		return psprintf("a classic hll(%d,%d,%lld,%d)", shape.precision,
+						shape.register_width, (long long) shape_expthresh(shape),
+						shape.sparse_on);
+	if (shape.origin == ORIGIN_NATIVE)
+		return psprintf("a compact sketch of precision %d", shape.precision);
+	if (shape.origin == ORIGIN_BIGQUERY)
+		return psprintf("an import from bigquery of precision %d and value type %d",
+						shape.precision, shape.value_type);
+	return psprintf("an import from %s of precision %d", origin_name(shape),
+					shape.precision);
+}
+
+void
+report_bad_sketch(Status status, struct Node *escontext)
+{
+	errsave(
+		escontext,
+		errcode(status.code == HLL_OUT_OF_RANGE
+					? ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE
+					: ERRCODE_INVALID_BINARY_REPRESENTATION),
+		errmsg("invalid hll value"), errdetail_internal("%s", status.detail),
+		errhint(
+			"Check that the value was copied whole. Use hll_import() for a sketch from another system."));
+}
+
+void
+report_merge_mismatch(Shape first, Shape second)
+{
+	const char *difference;
+	const char *hint;
+
+	if (shape_is_classic(first) != shape_is_classic(second))
+	{
+		difference = "formats";
+		hint =
+			"Their hashes differ, so shared values would count twice. Build both from plain values, or both from hll_hashval.";
+	}
+	else if (first.origin != second.origin)
+	{
+		difference = "hashes";
+		hint =
+			"Shared values would count twice. Keep each system's sketches apart, or rebuild one side from its values.";
+	}
+	else if (first.precision != second.precision)
+	{
+		difference = "precisions";
+		hint = psprintf("Lower the finer one with hll_fold(sketch, %d).",
+						Min(first.precision, second.precision));
+	}
+	else if (shape_is_classic(first))
+	{
+		difference = "parameters";
+		hint = "Build both with the same regwidth, expthresh and sparseon.";
+	}
+	else
+	{
+		difference = "value types";
+		hint =
+			"BigQuery hashes each type differently. Build both sketches from the same type.";
+	}
+	ereport(ERROR, errcode(ERRCODE_DATA_EXCEPTION),
+			errmsg("cannot merge sketches with different %s", difference),
+			errdetail("One is %s, and the other is %s.", describe_shape(first),
+					  describe_shape(second)),
+			errhint("%s", hint));
+}
+
+void
+report_unknown_name(const char *kind, const char *name, const char *known)
+{
+	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+			errmsg("unknown %s \"%s\"", kind, name), errhint("Use one of: %s.", known));
+}
+
+void
+check_precision(int precision)
+{
+	if (!precision_is_valid(precision))
+		ereport(
+			ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+			errmsg("precision %d is out of range", precision),
+			errdetail("The precision (log2m) must be between %d and %d.", MIN_PRECISION,
+					  MAX_PRECISION),
+			errhint(
+				"Precision %d has a standard error of 0.81%%, and each two more halve it.",
+				DEFAULT_PRECISION));
+}

@@ -1,0 +1,290 @@
+/*
+ * hash_scalar.c
+ *	  The types that are hashed as their text, or in another fixed form.
+ *
+ * Values that compare equal get equal text, and no setting changes it.  That is
+ * what lets a sketch made here merge with one that Redis made from strings.
+ * Stored sketches depend on every spelling in this file.
+ */
+#include "pg/hasher.h"
+
+#include "catalog/pg_type.h"
+#include "common/shortest_dec.h"
+#include "mb/pg_wchar.h"
+#include "miscadmin.h"
+#include "utils/builtins.h"
+#include "utils/date.h"
+#include "utils/datetime.h"
+#include "utils/lsyscache.h"
+#include "utils/numeric.h"
+#include "utils/uuid.h"
+
+#include "engine/spell.h"
+
+/* A float8 written without an exponent: up to 323 zeros, and 17 digits. */
+#define MAX_FLOAT_TEXT 350
+
+static uint64
+hash_cstring(const char *text)
+{
+	return hash_string(text, strlen(text));
+}
+
+static uint64
+hash_smallint(Hasher *hasher, Datum value)
+{
+	return hash_decimal(DatumGetInt16(value));
+}
+
+static inline uint64
+hash_integer(Hasher *hasher, Datum value)
+{
+	return hash_decimal(DatumGetInt32(value));
+}
+
+static inline uint64
+hash_bigint(Hasher *hasher, Datum value)
+{
+	return hash_decimal(DatumGetInt64(value));
+}
+
+static uint64
+hash_numeric_text(Hasher *hasher, Datum value)
+{
+	return hash_cstring(numeric_normalize(DatumGetNumeric(value)));
+}
+
+/* Takes the server's shortest text, and writes out any exponent as numeric would. */
+static uint64
+hash_float_text(const char *text)
+{
+	const char *exponent = strchr(text, 'e');
+	char plain[MAX_FLOAT_TEXT];
+	int size = 0;
+
+	if (exponent == NULL)
+		return hash_cstring(strcmp(text, "-0") == 0 ? "0" : text);
+
+	/* The number of digits before the point; the mantissa has one. */
+	int whole = (int) strtol(exponent + 1, NULL, 10) + 1;
+
+	if (*text == '-')
+		plain[size++] = *text++;
+	for (int place = Min(whole - 1, 0), digits = 0; text < exponent || digits < whole;
+		 place++)
+	{
+		text += *text == '.';
+		if (place == whole)
+			plain[size++] = '.';
+		if (place >= 0 && text < exponent)
+			plain[size++] = *text++;
+		else
+			plain[size++] = '0';
+		digits += place >= 0;
+	}
+	return hash_string(plain, size);
+}
+
+static uint64
+hash_real(Hasher *hasher, Datum value)
+{
+	char text[FLOAT_SHORTEST_DECIMAL_LEN];
+
+	float_to_shortest_decimal_buf(DatumGetFloat4(value), text);
+	return hash_float_text(text);
+}
+
+static uint64
+hash_double(Hasher *hasher, Datum value)
+{
+	char text[DOUBLE_SHORTEST_DECIMAL_LEN];
+
+	double_to_shortest_decimal_buf(DatumGetFloat8(value), text);
+	return hash_float_text(text);
+}
+
+static inline uint64
+hash_raw_bytes(Hasher *hasher, const char *bytes, int size)
+{
+	return hash_string(bytes, size);
+}
+
+/* SQL_ASCII has no known encoding to convert from. */
+static bool
+server_text_is_utf8(void)
+{
+	return GetDatabaseEncoding() == PG_UTF8 || GetDatabaseEncoding() == PG_SQL_ASCII;
+}
+
+static uint64
+hash_as_utf8(Hasher *hasher, const char *bytes, int size)
+{
+	int ascii = 0;
+
+	if (server_text_is_utf8())
+		return hash_string(bytes, size);
+	while (ascii < size && !IS_HIGHBIT_SET(bytes[ascii]))
+		ascii++;
+	if (ascii == size)
+		return hash_string(bytes, size);
+
+	char *converted = pg_server_to_any(bytes, size, PG_UTF8);
+	uint64 hash = hash_cstring(converted);
+
+	pfree(converted);
+	return hash;
+}
+
+static uint64
+hash_unpadded(Hasher *hasher, const char *bytes, int size)
+{
+	while (size > 0 && bytes[size - 1] == ' ')
+		size--;
+	return hash_as_utf8(hasher, bytes, size);
+}
+
+static inline uint64
+hash_bytea(Hasher *hasher, Datum value)
+{
+	return hash_varlena(hasher, value, hash_raw_bytes);
+}
+
+static uint64
+hash_converted_text(Hasher *hasher, Datum value)
+{
+	return hash_varlena(hasher, value, hash_as_utf8);
+}
+
+static uint64
+hash_padded_text(Hasher *hasher, Datum value)
+{
+	return hash_varlena(hasher, value, hash_unpadded);
+}
+
+/* Serves name too, which ends in a zero byte. */
+static uint64
+hash_terminated_text(Hasher *hasher, Datum value)
+{
+	return hash_as_utf8(hasher, DatumGetCString(value),
+						(int) strlen(DatumGetCString(value)));
+}
+
+static uint64
+hash_enum_label(Hasher *hasher, Datum value)
+{
+	return hash_terminated_text(hasher, DirectFunctionCall1(enum_out, value));
+}
+
+static inline uint64
+hash_uuid(Hasher *hasher, Datum value)
+{
+	return hash_uuid_text(DatumGetUUIDP(value)->data);
+}
+
+static uint64
+hash_inet(Hasher *hasher, Datum value)
+{
+	return hash_cstring(DatumGetCString(DirectFunctionCall1(inet_out, value)));
+}
+
+static uint64
+hash_boolean(Hasher *hasher, Datum value)
+{
+	return hash_cstring(DatumGetBool(value) ? "true" : "false");
+}
+
+static uint64
+hash_date(Hasher *hasher, Datum value)
+{
+	DateADT date = DatumGetDateADT(value);
+	char text[MAXDATELEN + 1];
+	struct pg_tm fields;
+
+	if (DATE_NOT_FINITE(date))
+		EncodeSpecialDate(date, text);
+	else
+	{
+		j2date(date + POSTGRES_EPOCH_JDATE, &fields.tm_year, &fields.tm_mon,
+			   &fields.tm_mday);
+		EncodeDateOnly(&fields, USE_ISO_DATES, text);
+	}
+	return hash_cstring(text);
+}
+
+/* Microseconds since 2000, in UTC for timestamptz, as eight little-endian bytes. */
+static inline uint64
+hash_timestamp(Hasher *hasher, Datum value)
+{
+	return hash_word(DatumGetInt64(value));
+}
+
+DEFINE_HASH_MANY(hash_integer)
+DEFINE_HASH_MANY(hash_bigint)
+DEFINE_HASH_MANY(hash_bytea)
+DEFINE_HASH_MANY(hash_uuid)
+DEFINE_HASH_MANY(hash_timestamp)
+
+/* Returns false for a type that is not one of these.  The collation is not looked at.
+ */
+bool
+choose_scalar_hash(Hasher *hasher)
+{
+	switch (hasher->type)
+	{
+		case INT2OID:
+			hasher->hash = hash_smallint;
+			break;
+		case INT4OID:
+			USE_HASH_MANY(hasher, hash_integer);
+			break;
+		case INT8OID:
+			USE_HASH_MANY(hasher, hash_bigint);
+			break;
+		case NUMERICOID:
+			hasher->hash = hash_numeric_text;
+			break;
+		case FLOAT4OID:
+			hasher->hash = hash_real;
+			break;
+		case FLOAT8OID:
+			hasher->hash = hash_double;
+			break;
+		case TEXTOID:
+		case VARCHAROID:
+		case BYTEAOID:
+			if (hasher->type == BYTEAOID || server_text_is_utf8())
+				USE_HASH_MANY(hasher, hash_bytea);
+			else
+				hasher->hash = hash_converted_text;
+			break;
+		case BPCHAROID:
+			hasher->hash = hash_padded_text;
+			break;
+		case NAMEOID:
+		case UNKNOWNOID:
+			hasher->hash = hash_terminated_text;
+			break;
+		case UUIDOID:
+			USE_HASH_MANY(hasher, hash_uuid);
+			break;
+		case INETOID:
+		case CIDROID:
+			hasher->hash = hash_inet;
+			break;
+		case BOOLOID:
+			hasher->hash = hash_boolean;
+			break;
+		case DATEOID:
+			hasher->hash = hash_date;
+			break;
+		case TIMESTAMPOID:
+		case TIMESTAMPTZOID:
+			USE_HASH_MANY(hasher, hash_timestamp);
+			break;
+		default:
+			if (!type_is_enum(hasher->type))
+				return false;
+			hasher->hash = hash_enum_label;
+	}
+	return true;
+}

@@ -1,0 +1,86 @@
+/*
+ * hasher.h
+ *	  Hashing the values of one SQL type.
+ */
+#ifndef HLL_HASHER_H
+#define HLL_HASHER_H
+
+#include "pg/datum.h"
+
+typedef struct Hasher Hasher;
+
+struct Hasher
+{
+	uint64 (*hash)(Hasher *hasher, Datum value);
+
+	/* Optional: a loop over "hash" that leaves no garbage behind. */
+	void (*hash_many)(Hasher *hasher, const Datum *values, int count, uint64 *hashes);
+
+	bool classic; /* do the hashes belong in a classic sketch? */
+	Oid type;
+	Oid collation;
+	int16 length;
+	bool by_value;
+	uint32 seed;
+	MemoryContext context;
+	FmgrInfo function; /* the type's hash or send function, where one is used */
+
+	/* Hashers for an array's elements, or for a row's fields. */
+	Hasher **parts;
+	uint64 row_identifier; /* of the row type that "parts" is for */
+};
+
+/* Defines <function>_many, in which the function is inlined. */
+#define DEFINE_HASH_MANY(function)                                                     \
+	static void function##_many(Hasher *hasher, const Datum *values, int count,        \
+								uint64 *hashes)                                        \
+	{                                                                                  \
+		for (int i = 0; i < count; i++)                                                \
+			hashes[i] = function(hasher, values[i]);                                   \
+	}
+
+#define USE_HASH_MANY(hasher, function)                                                \
+	((hasher)->hash = (function), (hasher)->hash_many = function##_many)
+
+/* hasher.c */
+extern Hasher *hasher_allocate(Oid type, Oid collation, MemoryContext context);
+extern Hasher *hasher_create(Oid type, Oid collation, MemoryContext context);
+extern Oid argument_type(FunctionCallInfo fcinfo, int argument);
+extern bool type_is_countable(Oid type);
+
+/* hash_scalar.c */
+extern bool choose_scalar_hash(Hasher *hasher);
+
+/* hashval.c */
+extern bool type_is_hashval(Oid type);
+extern void choose_hashval_hash(Hasher *hasher);
+extern uint64 parse_hashval(const char *text);
+extern bool function_is_classic_hash(Oid function);
+extern Hasher *classic_hasher_create(Oid type, int32 seed, MemoryContext context);
+
+/* The C function behind a SQL one: how we know ours under any name or schema. */
+static inline PGFunction
+function_address(Oid function)
+{
+	FmgrInfo info;
+
+	fmgr_info(function, &info);
+	return info.fn_addr;
+}
+
+typedef uint64 (*BytesHash)(Hasher *hasher, const char *bytes, int size);
+
+/* Frees a detoasted copy at once, as a scan hashes a whole page between resets. */
+HLL_INLINE uint64
+hash_varlena(Hasher *hasher, Datum datum, BytesHash hash_bytes_of)
+{
+	bytea *value = hll_detoast(datum);
+	uint64 hash =
+		hash_bytes_of(hasher, VARDATA_ANY(value), (int) VARSIZE_ANY_EXHDR(value));
+
+	if (PointerGetDatum(value) != datum)
+		pfree(value);
+	return hash;
+}
+
+#endif

@@ -1,0 +1,274 @@
+/*
+ * hashval.c
+ *	  The type hll_hashval, and the hll_hash_* functions that make one.
+ *
+ * A hash value is a bigint under another name.  The functions hash a value's
+ * bytes as they are in memory, as postgresql-hll does.
+ */
+#include "pg/hasher.h"
+
+#include "access/transam.h"
+#include "access/tupmacs.h"
+#include "catalog/pg_type.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/uuid.h"
+
+#include "engine/hash.h"
+
+PG_FUNCTION_INFO_V1(hll_hashval_in);
+Datum
+hll_hashval_in(PG_FUNCTION_ARGS)
+{
+	return int8in(fcinfo);
+}
+
+PG_FUNCTION_INFO_V1(hll_hashval_out);
+Datum
+hll_hashval_out(PG_FUNCTION_ARGS)
+{
+	return int8out(fcinfo);
+}
+
+PG_FUNCTION_INFO_V1(hll_hashval_eq);
+Datum
+hll_hashval_eq(PG_FUNCTION_ARGS)
+{
+	return int8eq(fcinfo);
+}
+
+PG_FUNCTION_INFO_V1(hll_hashval_ne);
+Datum
+hll_hashval_ne(PG_FUNCTION_ARGS)
+{
+	return int8ne(fcinfo);
+}
+
+PG_FUNCTION_INFO_V1(hll_hashval);
+Datum
+hll_hashval(PG_FUNCTION_ARGS)
+{
+	return PG_GETARG_DATUM(0);
+}
+
+PG_FUNCTION_INFO_V1(hll_hashval_int4);
+Datum
+hll_hashval_int4(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_INT64(PG_GETARG_INT32(0));
+}
+
+bool
+type_is_hashval(Oid type)
+{
+	Oid input;
+	Oid unused;
+
+	type = getBaseType(type);
+	if (type < FirstNormalObjectId || get_typlen(type) != sizeof(int64))
+		return false;
+	getTypeInputInfo(type, &input, &unused);
+	return function_address(input) == hll_hashval_in;
+}
+
+uint64
+parse_hashval(const char *text)
+{
+	return DatumGetInt64(DirectFunctionCall1(int8in, CStringGetDatum(text)));
+}
+
+static inline uint64
+take_hashval(Hasher *hasher, Datum value)
+{
+	return DatumGetInt64(value);
+}
+
+DEFINE_HASH_MANY(take_hashval)
+
+void
+choose_hashval_hash(Hasher *hasher)
+{
+	hasher->classic = true;
+	USE_HASH_MANY(hasher, take_hashval);
+}
+
+/* For a type passed by value, of 1, 2, 4 or 8 bytes. */
+HLL_INLINE uint64
+murmur3_of_datum(Datum value, int length, uint32 seed)
+{
+	int64 bytes = 0;
+
+	if (length == sizeof(int64))
+		bytes = DatumGetInt64(value);
+	else
+		store_att_byval(&bytes, value, length);
+	return murmur3(&bytes, length, seed);
+}
+
+static uint64
+murmur3_by_value(Hasher *hasher, Datum value)
+{
+	return murmur3_of_datum(value, hasher->length, hasher->seed);
+}
+
+static inline uint64
+murmur3_4_bytes(Hasher *hasher, Datum value)
+{
+	return murmur3_of_datum(value, sizeof(int32), hasher->seed);
+}
+
+static inline uint64
+murmur3_8_bytes(Hasher *hasher, Datum value)
+{
+	return murmur3_of_datum(value, sizeof(int64), hasher->seed);
+}
+
+static uint64
+murmur3_by_reference(Hasher *hasher, Datum value)
+{
+	const char *bytes = DatumGetPointer(value);
+
+	return murmur3(bytes, hasher->length > 0 ? (size_t) hasher->length : strlen(bytes),
+				   hasher->seed);
+}
+
+/* A UUID's send form is its bytes. */
+static inline uint64
+murmur3_uuid(Hasher *hasher, Datum value)
+{
+	return murmur3(DatumGetUUIDP(value)->data, UUID_LEN, hasher->seed);
+}
+
+static inline uint64
+murmur3_of_bytes(Hasher *hasher, const char *bytes, int size)
+{
+	return murmur3(bytes, size, hasher->seed);
+}
+
+static inline uint64
+murmur3_varlena(Hasher *hasher, Datum value)
+{
+	return hash_varlena(hasher, value, murmur3_of_bytes);
+}
+
+static uint64
+murmur3_send_form(Hasher *hasher, Datum value)
+{
+	return murmur3_varlena(hasher,
+						   PointerGetDatum(SendFunctionCall(&hasher->function, value)));
+}
+
+DEFINE_HASH_MANY(murmur3_4_bytes)
+DEFINE_HASH_MANY(murmur3_8_bytes)
+DEFINE_HASH_MANY(murmur3_uuid)
+DEFINE_HASH_MANY(murmur3_varlena)
+
+/* What hll_hash_any does for a type, and so what the type's own hll_hash_* does. */
+Hasher *
+classic_hasher_create(Oid type, int32 seed, MemoryContext context)
+{
+	Hasher *hasher = hasher_allocate(type, InvalidOid, context);
+	int length = hasher->length;
+
+	hasher->classic = true;
+	hasher->seed = (uint32) seed;
+	if (length == -1)
+		USE_HASH_MANY(hasher, murmur3_varlena);
+	else if (hasher->by_value && length == sizeof(int64))
+		USE_HASH_MANY(hasher, murmur3_8_bytes);
+	else if (hasher->by_value && length == sizeof(int32))
+		USE_HASH_MANY(hasher, murmur3_4_bytes);
+	else if (hasher->by_value)
+		hasher->hash = murmur3_by_value;
+	else if (hasher->type == UUIDOID)
+		USE_HASH_MANY(hasher, murmur3_uuid);
+	else if (length == -2 || length == 1 || length == 2 || length == 4 || length == 8)
+		hasher->hash = murmur3_by_reference;
+	else
+	{
+		Oid send;
+		bool is_varlena;
+
+		getTypeBinaryOutputInfo(hasher->type, &send, &is_varlena);
+		fmgr_info_cxt(send, &hasher->function, context);
+		hasher->hash = murmur3_send_form;
+	}
+	return hasher;
+}
+
+static inline uint32
+seed_argument(FunctionCallInfo fcinfo)
+{
+	int32 seed = PG_GETARG_INT32(1);
+
+	if (unlikely(seed < 0))
+		ereport(WARNING, errmsg("hash seed %d is negative", seed),
+				errdetail(
+					"Other hll libraries give different hashes for a negative seed."));
+	return (uint32) seed;
+}
+
+PG_FUNCTION_INFO_V1(hll_hash_1byte);
+Datum
+hll_hash_1byte(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_INT64(murmur3_of_datum(PG_GETARG_DATUM(0), 1, seed_argument(fcinfo)));
+}
+
+PG_FUNCTION_INFO_V1(hll_hash_2byte);
+Datum
+hll_hash_2byte(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_INT64(murmur3_of_datum(PG_GETARG_DATUM(0), 2, seed_argument(fcinfo)));
+}
+
+PG_FUNCTION_INFO_V1(hll_hash_4byte);
+Datum
+hll_hash_4byte(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_INT64(murmur3_of_datum(PG_GETARG_DATUM(0), 4, seed_argument(fcinfo)));
+}
+
+PG_FUNCTION_INFO_V1(hll_hash_8byte);
+Datum
+hll_hash_8byte(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_INT64(murmur3_of_datum(PG_GETARG_DATUM(0), 8, seed_argument(fcinfo)));
+}
+
+PG_FUNCTION_INFO_V1(hll_hash_varlena);
+Datum
+hll_hash_varlena(PG_FUNCTION_ARGS)
+{
+	bytea *value = hll_detoast(PG_GETARG_DATUM(0));
+	uint64 hash = murmur3(VARLENA_BYTES(value), seed_argument(fcinfo));
+
+	PG_FREE_IF_COPY(value, 0);
+	PG_RETURN_INT64(hash);
+}
+
+PG_FUNCTION_INFO_V1(hll_hash_any);
+Datum
+hll_hash_any(PG_FUNCTION_ARGS)
+{
+	Hasher *hasher = fcinfo->flinfo->fn_extra;
+
+	if (hasher == NULL)
+	{
+		hasher =
+			classic_hasher_create(argument_type(fcinfo, 0), 0, fcinfo->flinfo->fn_mcxt);
+		fcinfo->flinfo->fn_extra = hasher;
+	}
+	hasher->seed = seed_argument(fcinfo);
+	PG_RETURN_INT64(hasher->hash(hasher, PG_GETARG_DATUM(0)));
+}
+
+bool
+function_is_classic_hash(Oid function)
+{
+	PGFunction address = function_address(function);
+
+	return address == hll_hash_1byte || address == hll_hash_2byte ||
+		   address == hll_hash_4byte || address == hll_hash_8byte ||
+		   address == hll_hash_varlena || address == hll_hash_any;
+}

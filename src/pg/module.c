@@ -1,0 +1,33 @@
+/*
+ * module.c
+ *	  What happens when the library is loaded.
+ */
+#include "pg/compat.h"
+
+#include "engine/kernels.h"
+#include "pg/scan/hook.h"
+#include "pg/settings.h"
+
+HLL_MODULE_MAGIC;
+
+void
+_PG_init(void)
+{
+	kernels_choose();
+	define_settings();
+#if HLL_DIRECT_SCAN
+	direct_scan_install();
+#endif
+}
+
+/*
+ * The planner asks this about the cost of our transition functions.  It has no
+ * answer, but the question loads the library before the grouping hook is due,
+ * so the direct scan serves a session's first query without preloading.
+ */
+PG_FUNCTION_INFO_V1(hll_planner_support);
+Datum
+hll_planner_support(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_POINTER(NULL);
+}
