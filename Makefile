@@ -18,7 +18,7 @@ EXTRA_CLEAN = build
 # A fused multiply-add would make estimates differ from one CPU to another.
 PORTABLE_CFLAGS = -ffp-contract=off
 PG_CPPFLAGS = -Isrc
-PG_CFLAGS = $(PORTABLE_CFLAGS) -Wno-declaration-after-statement
+PG_CFLAGS = $(PORTABLE_CFLAGS) $(CFLAGS_VECTORIZE) -Wno-declaration-after-statement
 SHLIB_LINK = -lm
 
 # The JIT has nothing to gain from inlining these functions.

@@ -1,9 +1,9 @@
 /*
  * kernels.h
- *	  Loops over registers, in a portable version and one for each vector unit.
+ *	  The hot loops, in a portable version and one for each vector unit.
  *
  * Packed values form a bit string that starts at the top of its first byte.
- * Counts are multiples of 8, so that strings end on a byte.  No kernel touches
+ * Their counts are multiples of 8, so that strings end on a byte.  No kernel touches
  * a byte outside its arguments.  A vector kernel passes what is left after its
  * last whole vector to the portable one.
  */
@@ -25,7 +25,7 @@ typedef struct Window
 	uint8_t floor;
 } Window;
 
-/* Readable bytes that must follow the last escape. */
+/* Bytes after the last escape that a kernel may read or overwrite. */
 #define ESCAPE_PADDING 32
 
 typedef struct Kernels
@@ -55,12 +55,16 @@ typedef struct Kernels
 	 */
 	bool (*window_merge)(uint8_t *registers, const uint8_t *codes, size_t count,
 						 Window window, const uint8_t *escapes, size_t escape_count);
+
+	/* Replaces each value, which must be below 10^8, by its hash_decimal. */
+	void (*hash_short_decimals)(uint64_t *values, size_t count);
 } Kernels;
 
 /* The kernels in use: the portable ones until kernels_choose has run. */
 extern const Kernels *kernels;
 
 extern const Kernels portable_kernels;
+extern void portable_hash_short_decimals(uint64_t *values, size_t count);
 extern void kernels_choose(void);
 
 /* Build with -DHLL_PORTABLE to leave the vector kernels out. */

@@ -8,9 +8,12 @@
 
 #include <immintrin.h>
 
+#include "engine/spell.h"
+
 #define AVX2 __attribute__((target("avx2,bmi,popcnt")))
 #define STEP 32
 
+/* Operators act on its four 64-bit lanes. */
 typedef __m256i Vector;
 
 AVX2 HLL_INLINE Vector
@@ -224,7 +227,6 @@ window_pack(uint8_t *codes, uint8_t *escapes, const uint8_t *registers, size_t c
 	Codec codec = codec_for_width(WINDOW_CODE_BITS);
 	size_t used = 0;
 
-	/* Two vectors a turn halve the mispredicted exits of the inner loop. */
 	for (size_t i = 0; i < span; i += 2 * (size_t) STEP)
 	{
 		uint64_t escaped = 0;
@@ -238,8 +240,17 @@ window_pack(uint8_t *codes, uint8_t *escapes, const uint8_t *registers, size_t c
 			pack_step(&codec, codes, offsets);
 			escaped |= (uint64_t) equal_mask(offsets, each_byte(WINDOW_ESCAPE)) << half;
 		}
-		for (; escaped != 0; escaped &= escaped - 1)
-			escapes[used++] = registers[i + trailing_zeros(escaped)] - window.floor;
+
+		/* Six are nearly always enough, and the spare ones are overwritten. */
+		uint8_t *out = escapes + used;
+
+		used += __builtin_popcountll(escaped);
+		do
+		{
+#pragma GCC unroll 6
+			for (int k = 0; k < 6; k++, escaped &= escaped - 1)
+				*out++ = registers[i + _tzcnt_u64(escaped)] - window.floor;
+		} while (escaped != 0);
 	}
 	return used + portable_kernels.window_pack(codes, escapes + used, registers + span,
 											   count - span, window);
@@ -296,8 +307,85 @@ window_merge(uint8_t *registers, const uint8_t *codes, size_t count, Window wind
 										 escapes + used, escape_count - used);
 }
 
+AVX2 HLL_INLINE Vector
+each_word(uint64_t value)
+{
+	return _mm256_set1_epi64x((long long) value);
+}
+
+/* AVX2 multiplies only 32-bit halves. */
+AVX2 HLL_INLINE Vector
+murmur2_multiply(Vector words)
+{
+	Vector low = each_word(MURMUR2_MULTIPLIER);
+	Vector crossed = _mm256_mul_epu32(_mm256_srli_epi64(words, 32), low) +
+					 _mm256_mul_epu32(words, each_word(MURMUR2_MULTIPLIER >> 32));
+
+	return _mm256_mul_epu32(words, low) + _mm256_slli_epi64(crossed, 32);
+}
+
+AVX2 HLL_INLINE Vector
+murmur2_fold(Vector words)
+{
+	return words ^ _mm256_srli_epi64(words, 47);
+}
+
+/* decimal_digits, for four values. */
+AVX2 HLL_INLINE Vector
+four_decimal_digits(Vector values)
+{
+	Vector high =
+		_mm256_srli_epi64(_mm256_mul_epu32(values, each_word(0xd1b71759)), 45);
+	Vector fours =
+		high | _mm256_slli_epi64(values - _mm256_mul_epu32(high, each_word(10000)), 32);
+	Vector hundreds =
+		_mm256_srli_epi16(_mm256_mulhi_epu16(fours, _mm256_set1_epi16(5243)), 3);
+	Vector twos = hundreds |
+				  _mm256_slli_epi32(
+					  fours - _mm256_mullo_epi16(hundreds, _mm256_set1_epi16(100)), 16);
+	Vector tens = _mm256_mulhi_epu16(twos, _mm256_set1_epi16(6554));
+
+	return tens |
+		   _mm256_slli_epi16(twos - _mm256_mullo_epi16(tens, _mm256_set1_epi16(10)), 8);
+}
+
+/* The steps of hash_digits, in three passes so that their chains overlap. */
+AVX2 static void
+hash_short_decimals(uint64_t *values, size_t count)
+{
+	const Vector zero = _mm256_setzero_si256();
+	Vector *first = (Vector *) values;
+	Vector *end = first + count / 4;
+
+	for (Vector *at = first; at < end; at++)
+		_mm256_storeu_si256(at, four_decimal_digits(_mm256_loadu_si256(at)));
+	for (Vector *at = first; at < end; at++)
+	{
+		Vector digits = _mm256_loadu_si256(at);
+		Vector stop = digits | each_word(UINT64_C(1) << 56);
+		Vector leading =
+			_mm256_cmpeq_epi8(~stop & (stop - each_word(1)), each_byte(0xff));
+		Vector zeros = _mm256_sad_epu8(leading & each_byte(1), zero);
+		Vector text =
+			_mm256_srlv_epi64(digits | each_byte('0'), _mm256_slli_epi64(zeros, 3));
+		Vector whole_word = _mm256_cmpeq_epi64(zeros, zero);
+
+		if (!_mm256_testz_si256(whole_word, whole_word))
+			text = _mm256_blendv_epi8(
+				text, murmur2_multiply(murmur2_fold(murmur2_multiply(text))),
+				whole_word);
+		_mm256_storeu_si256(at, text ^ each_word(REDIS_SEED) ^
+									murmur2_multiply(each_word(8) - zeros));
+	}
+	for (Vector *at = first; at < end; at++)
+		_mm256_storeu_si256(at, murmur2_fold(murmur2_multiply(murmur2_fold(
+									murmur2_multiply(_mm256_loadu_si256(at))))));
+	portable_hash_short_decimals(values + count / 4 * 4, count % 4);
+}
+
 const Kernels avx2_kernels = {
-	"avx2", merge, histogram, pack, unpack_merge, window_pack, window_merge,
+	"avx2",		  merge,	   histogram,	 pack,
+	unpack_merge, window_pack, window_merge, hash_short_decimals,
 };
 
 #endif

@@ -194,7 +194,8 @@ window_merge(uint8_t *registers, const uint8_t *codes, size_t count, Window wind
 }
 
 const Kernels neon_kernels = {
-	"neon", merge, histogram, pack, unpack_merge, window_pack, window_merge,
+	"neon",		  merge,	   histogram,	 pack,
+	unpack_merge, window_pack, window_merge, portable_hash_short_decimals,
 };
 
 #endif

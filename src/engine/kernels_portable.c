@@ -4,7 +4,7 @@
  */
 #include "engine/kernels.h"
 
-#include "engine/bits.h"
+#include "engine/spell.h"
 
 static void
 merge(uint8_t *registers, const uint8_t *other, size_t count)
@@ -26,6 +26,7 @@ pack_eight(uint8_t *packed, const uint8_t *values, int width)
 {
 	uint64_t bits = 0;
 
+#pragma GCC unroll 8
 	for (int i = 0; i < 8; i++)
 		bits = bits << width | values[i];
 	for (int i = width; i-- > 0; bits >>= 8)
@@ -39,6 +40,7 @@ unpack_eight(uint8_t *values, const uint8_t *packed, int width)
 
 	for (int i = 0; i < width; i++)
 		bits = bits << 8 | packed[i];
+#pragma GCC unroll 8
 	for (int i = 8; i-- > 0; bits >>= width)
 		values[i] = (uint8_t) (bits & low_mask(width));
 }
@@ -111,6 +113,17 @@ window_merge(uint8_t *registers, const uint8_t *codes, size_t count, Window wind
 	return used == escape_count;
 }
 
+/* Each step is one long chain of multiplies; apart, more of them overlap. */
+void
+portable_hash_short_decimals(uint64_t *values, size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+		values[i] = decimal_digits((uint32_t) values[i]);
+	for (size_t i = 0; i < count; i++)
+		values[i] = hash_digits(values[i]);
+}
+
 const Kernels portable_kernels = {
-	"portable", merge, histogram, pack, unpack_merge, window_pack, window_merge,
+	"portable",	  merge,	   histogram,	 pack,
+	unpack_merge, window_pack, window_merge, portable_hash_short_decimals,
 };

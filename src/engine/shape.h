@@ -36,24 +36,32 @@ typedef enum Origin
 	ORIGIN_CLASSIC = 255 /* the caller's hash; stored in the classic format */
 } Origin;
 
-/* Fields that do not apply are zero and there is no padding, so memcmp works. */
-typedef struct Shape
+/* Fields that do not apply are zero. */
+typedef union Shape
 {
-	uint8_t origin;
-	uint8_t precision;
-	uint8_t register_width; /* classic: bits in a stored register */
-	uint8_t explicit_code;	/* classic: 0 off, 63 automatic, else log2 + 1 */
-	uint16_t sparse_on;		/* classic: may registers be stored as a list? */
-	uint16_t value_type;	/* BigQuery: its code for the type of the values */
+	struct
+	{
+		uint8_t origin;
+		uint8_t precision;
+		uint8_t register_width; /* classic: bits in a stored register */
+		uint8_t explicit_code;	/* classic: 0 off, 63 automatic, else log2 + 1 */
+		uint16_t sparse_on;		/* classic: may registers be stored as a list? */
+		uint16_t value_type;	/* BigQuery: its code for the type of the values */
+	};
+	uint64_t word; /* all of them, to compare and clear in a register */
 } Shape;
 
 /* Of a sketch to merge into: it takes the shape of the first one that it meets. */
-#define BLANK_SHAPE ((Shape){0})
+#define BLANK_SHAPE ((Shape){.word = 0})
 
 static inline Shape
 compact_shape(Origin origin, int precision)
 {
-	return (Shape){.origin = (uint8_t) origin, .precision = (uint8_t) precision};
+	Shape shape = BLANK_SHAPE;
+
+	shape.origin = (uint8_t) origin;
+	shape.precision = (uint8_t) precision;
+	return shape;
 }
 
 static inline bool
@@ -65,7 +73,7 @@ precision_is_valid(int64_t precision)
 static inline bool
 shape_equal(Shape a, Shape b)
 {
-	return memcmp(&a, &b, sizeof(Shape)) == 0;
+	return a.word == b.word;
 }
 
 static inline bool

@@ -1,8 +1,10 @@
 /*
  * spell.c
- *	  The hash of an integer whose text may not fit one word.
+ *	  The hashes of long integers, and of many at once.
  */
 #include "engine/spell.h"
+
+#include "engine/kernels.h"
 
 uint64_t
 hash_long_decimal(int64_t value)
@@ -16,7 +18,7 @@ hash_long_decimal(int64_t value)
 
 	/* The head is what comes before those runs: at most seven characters. */
 	int head_size;
-	uint64_t head = decimal_text((uint32_t) magnitude, &head_size);
+	uint64_t head = decimal_text(decimal_digits((uint32_t) magnitude), &head_size);
 
 	if (head_size == 8)
 	{
@@ -43,4 +45,21 @@ hash_long_decimal(int64_t value)
 		head = words[count] >> 1 >> (63 - 8 * head_size);
 	}
 	return murmur2_end(head_size > 0 ? murmur2_tail(state, head) : state);
+}
+
+/* Replaces each signed value by its hash_decimal. */
+void
+hash_decimals(uint64_t *values, size_t count)
+{
+	uint64_t signs = 0; /* set by a value that is negative or too long */
+
+	for (size_t i = 0; i < count; i++)
+		signs |= values[i] | (EIGHT_DIGITS - 1 - values[i]);
+	if (signs >> 63 == 0)
+		kernels->hash_short_decimals(values, count);
+	else
+	{
+		for (size_t i = 0; i < count; i++)
+			values[i] = hash_decimal((int64_t) values[i]);
+	}
 }

@@ -26,11 +26,10 @@ decimal_digits(uint32_t value)
 	return tens | (twos - 10 * tens) << 8;
 }
 
-/* The text of a value below 10^8, without leading zeros. */
+/* Those digits as text, without leading zeros. */
 HLL_INLINE uint64_t
-decimal_text(uint32_t value, int *size)
+decimal_text(uint64_t digits, int *size)
 {
-	uint64_t digits = decimal_digits(value);
 	int zeros = trailing_zeros(digits | UINT64_C(1) << 56) / 8;
 
 	*size = 8 - zeros;
@@ -38,19 +37,26 @@ decimal_text(uint32_t value, int *size)
 }
 
 extern uint64_t hash_long_decimal(int64_t value);
+extern void hash_decimals(uint64_t *values, size_t count);
+
+/* The rest of hash_decimal for a value below 10^8, given its digits. */
+HLL_INLINE uint64_t
+hash_digits(uint64_t digits)
+{
+	int size;
+	uint64_t text = decimal_text(digits, &size);
+
+	if (size == 8)
+		return hash_word(text);
+	return murmur2_end(murmur2_tail(murmur2_begin(size), text));
+}
 
 HLL_INLINE uint64_t
 hash_decimal(int64_t value)
 {
 	if ((uint64_t) value >= EIGHT_DIGITS)
 		return hash_long_decimal(value);
-
-	int size;
-	uint64_t text = decimal_text((uint32_t) value, &size);
-
-	if (size == 8)
-		return hash_word(text);
-	return murmur2_end(murmur2_tail(murmur2_begin(size), text));
+	return hash_digits(decimal_digits((uint32_t) value));
 }
 
 /* Four bytes as eight lower-case hexadecimal digits. */

@@ -90,7 +90,7 @@ dense_size(const DenseLayout *layout)
 void
 dense_write(const Sketch *sketch, const DenseLayout *layout, uint8_t *body)
 {
-	uint8_t *escapes = allocate(&sketch->allocator, layout->escapes + 1);
+	uint8_t *escapes = allocate(&sketch->allocator, layout->escapes + ESCAPE_PADDING);
 	uint8_t *nibbles = body + codes_size(layout);
 	uint8_t *overflows = body + overflows_start(layout);
 

@@ -182,7 +182,12 @@ merge_entries(Sketch *into, const Header *header, uint32_t count, Bits bits,
 			rank = trailing_zeros(index >> precision) + 1;
 
 		if (registers != NULL)
-			raise_register(registers, index & low_mask(precision), (uint8_t) rank);
+		{
+			/* In a long union this is seldom true, and the store would hold up loads.
+			 */
+			if (rank > registers[index & low_mask(precision)])
+				registers[index & low_mask(precision)] = (uint8_t) rank;
+		}
 		else
 		{
 			batch[i % BATCH] = ENTRY(index, rank);

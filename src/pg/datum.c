@@ -11,6 +11,7 @@
 #include "funcapi.h"
 #include "miscadmin.h"
 
+#include "pg/scan/hook.h"
 #include "pg/settings.h"
 
 /*
@@ -38,19 +39,33 @@ stored_size(Datum datum)
 	return toast_raw_datum_size(datum) - VARHDRSZ;
 }
 
-/* Enough of the value for its header: of a TOASTed one, the first chunk. */
-static bytea *
-fetch_start(Datum datum)
+/* The value itself, or a copy of at least its first "limit" bytes. */
+static inline bytea *
+fetch(Datum datum, size_t limit)
 {
-	if (VARATT_IS_EXTERNAL(DatumGetPointer(datum)))
-		return DatumGetByteaPSlice(datum, 0, COMPACT_MAX_HEADER_SIZE);
-	return hll_detoast(datum);
+	bytea *value = (bytea *) DatumGetPointer(datum);
+
+	if (!needs_detoasting(datum))
+		return value;
+
+	bytea *copy = direct_toast_fetch(value, limit);
+
+	if (copy != NULL)
+		return copy;
+	return limit < stored_size(datum) ? DatumGetByteaPSlice(datum, 0, (int32) limit)
+									  : DatumGetByteaPP(datum);
+}
+
+bytea *
+hll_detoast(Datum datum)
+{
+	return fetch(datum, SIZE_MAX);
 }
 
 Header
 hll_header(Datum datum)
 {
-	bytea *start = fetch_start(datum);
+	bytea *start = fetch(datum, COMPACT_MAX_HEADER_SIZE);
 	Header header;
 
 	check_stored(stored_header(VARLENA_BYTES(start), &header));
@@ -68,7 +83,7 @@ hll_census(Datum datum, Census *census, Sketch *decoded)
 
 	/* The size shows most classic values, and spares them a second fetch. */
 	bytea *value =
-		classic_could_be_full(size) ? hll_detoast(datum) : fetch_start(datum);
+		fetch(datum, classic_could_be_full(size) ? size : COMPACT_MAX_HEADER_SIZE);
 	Header header;
 
 	sketch_init_blank(decoded, &current_allocator);
@@ -100,7 +115,7 @@ hll_merge_bytes(Sketch *into, const uint8_t *bytes, size_t size)
 void
 hll_merge_datum(Sketch *into, Datum datum)
 {
-	bytea *value = hll_detoast(datum);
+	bytea *value = fetch(datum, SIZE_MAX);
 
 	hll_merge_bytes(into, VARLENA_BYTES(value));
 	if (PointerGetDatum(value) != datum)

@@ -40,16 +40,14 @@ buffer_get_datum(const ByteBuffer *buffer)
 	return PointerGetDatum(buffer->data);
 }
 
-static inline bytea *
-hll_detoast(Datum datum)
+static inline bool
+needs_detoasting(Datum datum)
 {
-	bytea *value = (bytea *) DatumGetPointer(datum);
-
-	return VARATT_IS_EXTERNAL(value) || VARATT_IS_COMPRESSED(value)
-			   ? pg_detoast_datum_packed(value)
-			   : value;
+	return VARATT_IS_EXTERNAL(DatumGetPointer(datum)) ||
+		   VARATT_IS_COMPRESSED(DatumGetPointer(datum));
 }
 
+extern bytea *hll_detoast(Datum datum);
 extern Header hll_header(Datum datum);
 extern void hll_census(Datum datum, Census *census, Sketch *decoded);
 extern void hll_merge_bytes(Sketch *into, const uint8_t *bytes, size_t size);

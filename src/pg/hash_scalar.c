@@ -218,8 +218,22 @@ hash_timestamp(Hasher *hasher, Datum value)
 	return hash_word(DatumGetInt64(value));
 }
 
-DEFINE_HASH_MANY(hash_integer)
-DEFINE_HASH_MANY(hash_bigint)
+static void
+hash_integer_many(Hasher *hasher, const Datum *values, int count, uint64 *hashes)
+{
+	for (int i = 0; i < count; i++)
+		hashes[i] = (uint64) (int64) DatumGetInt32(values[i]);
+	hash_decimals(hashes, count);
+}
+
+static void
+hash_bigint_many(Hasher *hasher, const Datum *values, int count, uint64 *hashes)
+{
+	for (int i = 0; i < count; i++)
+		hashes[i] = (uint64) DatumGetInt64(values[i]);
+	hash_decimals(hashes, count);
+}
+
 DEFINE_HASH_MANY(hash_bytea)
 DEFINE_HASH_MANY(hash_uuid)
 DEFINE_HASH_MANY(hash_timestamp)

@@ -74,7 +74,8 @@ typedef uint64 (*BytesHash)(Hasher *hasher, const char *bytes, int size);
 HLL_INLINE uint64
 hash_varlena(Hasher *hasher, Datum datum, BytesHash hash_bytes_of)
 {
-	bytea *value = hll_detoast(datum);
+	bytea *value = needs_detoasting(datum) ? DatumGetByteaPP(datum)
+										   : (bytea *) DatumGetPointer(datum);
 	uint64 hash =
 		hash_bytes_of(hasher, VARDATA_ANY(value), (int) VARSIZE_ANY_EXHDR(value));
 

@@ -240,7 +240,7 @@ PG_FUNCTION_INFO_V1(hll_hash_varlena);
 Datum
 hll_hash_varlena(PG_FUNCTION_ARGS)
 {
-	bytea *value = hll_detoast(PG_GETARG_DATUM(0));
+	bytea *value = PG_GETARG_BYTEA_PP(0);
 	uint64 hash = murmur3(VARLENA_BYTES(value), seed_argument(fcinfo));
 
 	PG_FREE_IF_COPY(value, 0);

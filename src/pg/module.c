@@ -15,9 +15,7 @@ _PG_init(void)
 {
 	kernels_choose();
 	define_settings();
-#if HLL_DIRECT_SCAN
 	direct_scan_install();
-#endif
 }
 
 /*

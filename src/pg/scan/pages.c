@@ -19,6 +19,8 @@
 #include "pgstat.h"
 #include "storage/bufmgr.h"
 
+#define CACHE_LINE 64
+
 /* A pinned page, and its visible tuples. */
 typedef struct VisiblePage
 {
@@ -84,6 +86,21 @@ page_reader_create(Relation relation, List *columns)
 	return reader;
 }
 
+/*
+ * The heap scan starts on a page by reading its line pointers.  Pages that were
+ * loaded in order lie in order, and a wrong guess costs next to nothing.
+ */
+static void
+prefetch_likely_next(Buffer buffer, int tuples)
+{
+	Size size = SizeOfPageHeaderData + tuples * sizeof(ItemIdData);
+
+	if (BufferIsLocal(buffer) || buffer >= NBuffers)
+		return;
+	for (Size offset = 0; offset < size; offset += CACHE_LINE)
+		__builtin_prefetch((char *) BufferGetBlock(buffer + 1) + offset);
+}
+
 /* Moves the heap scan on, to the next page with a visible tuple. */
 static void
 read_ahead(PageReader *reader)
@@ -98,6 +115,7 @@ read_ahead(PageReader *reader)
 	Page page = BufferGetPage(scan->rs_cbuf);
 	Relation relation = scan->rs_base.rs_rd;
 
+	prefetch_likely_next(scan->rs_cbuf, (int) scan->rs_ntuples);
 	ahead->buffer = scan->rs_cbuf;
 	ahead->count = (int) scan->rs_ntuples;
 	IncrBufferRefCount(ahead->buffer);

@@ -16,6 +16,8 @@
  *	groups.c	  groups and their sketches in memory
  *	spill.c		  the same on disk, past hash_mem
  *
+ * toast.c is no part of the node, but reads heap pages too.
+ *
  * The node's scan tuple (custom_scan_tlist) holds the table columns that it
  * reads, then the group keys that are not plain columns, then the partial
  * aggregates.  custom_exprs holds every group key, then each sketch's value.
