@@ -26,3 +26,6 @@ WHERE oid OPERATOR(pg_catalog.=) ANY (ARRAY[
 
 -- This cast checked nothing.  Nothing can depend on it, and a checked one follows.
 DROP CAST (bytea AS hll);
+
+-- An update does not take this from the control file.
+COMMENT ON EXTENSION hll IS 'HyperLogLog sketches for counting distinct values';

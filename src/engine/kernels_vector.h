@@ -35,7 +35,7 @@ shuffles_for_width(int width)
 		shuffles.spread[2 * pair + 1] = (uint8_t) (first_bit / 8);
 		shuffles.align[pair] = first_bit % 8;
 	}
-	for (int i = 0; i < width; i++)
+	for (int i = 0; i < HLL_MIN(width, MAX_VECTOR_WIDTH); i++)
 	{
 		shuffles.gather[i] = (uint8_t) (width - 1 - i);
 		shuffles.gather[width + i] = (uint8_t) (8 + width - 1 - i);

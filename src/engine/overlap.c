@@ -101,18 +101,38 @@ part_sizes(Sketch *first, Sketch *second, double *sizes)
 						linear_counting(slots, either), sizes);
 }
 
-static double
-share(double part, double rest)
+/* One side's count, and whether a list makes it all but exact. */
+typedef struct Side
 {
-	return part > 0 ? part / (part + rest) : 0;
+	double count;
+	bool near_exact;
+} Side;
+
+static Side
+side_of(Sketch *sketch)
+{
+	Census census;
+
+	sketch_census(sketch, &census);
+	return (Side){estimate_best(&census), !census.has_histogram};
+}
+
+/*
+ * One of a side's two parts.  The joint estimate knows more than the side's own
+ * registers do, but less than its list; and a part that is the whole side must
+ * be that side's count.
+ */
+static double
+part_of(Side side, double part, double rest)
+{
+	if (part > 0 && (side.near_exact || rest == 0))
+		return side.count * (part / (part + rest));
+	return fmin(part, side.count);
 }
 
 /*
  * Fails with HLL_MISMATCH where a union would.  Both sketches must be defined,
  * and may lose their finer index bits.
- *
- * The parts give proportions of each side's own count, so no result passes that
- * count, and a sketch overlaps itself by exactly that count.
  */
 Status
 estimate_overlap(Sketch *first, Sketch *second, Overlap *overlap)
@@ -123,19 +143,21 @@ estimate_overlap(Sketch *first, Sketch *second, Overlap *overlap)
 	probe.data = NULL;
 	HLL_TRY(sketch_admit(&probe, second->shape, second->form, &merge));
 
-	double first_count = sketch_count(first);
-	double second_count = sketch_count(second);
-	double sizes[PARTS] = {first_count, second_count, 0};
+	Side sides[] = {[ONLY_FIRST] = side_of(first), [ONLY_SECOND] = side_of(second)};
+	double sizes[PARTS] = {sides[ONLY_FIRST].count, sides[ONLY_SECOND].count, 0};
 
-	if (first_count > 0 && second_count > 0)
+	if (sizes[ONLY_FIRST] > 0 && sizes[ONLY_SECOND] > 0)
 		part_sizes(first, second, sizes);
 
+	/* The smaller side bounds the intersection. */
+	Part smaller = sizes[ONLY_FIRST] <= sizes[ONLY_SECOND] ? ONLY_FIRST : ONLY_SECOND;
 	double shared = sizes[IN_BOTH];
+	double most = fmin(sides[ONLY_FIRST].count, sides[ONLY_SECOND].count);
 
 	overlap->intersection =
-		round(fmin(first_count * share(shared, sizes[ONLY_FIRST]),
-				   second_count * share(shared, sizes[ONLY_SECOND])));
-	overlap->difference = round(first_count * (1 - share(shared, sizes[ONLY_FIRST])));
-	overlap->jaccard = share(shared, sizes[ONLY_FIRST] + sizes[ONLY_SECOND]);
+		round(fmin(part_of(sides[smaller], shared, sizes[smaller]), most));
+	overlap->difference = round(part_of(sides[ONLY_FIRST], sizes[ONLY_FIRST], shared));
+	overlap->jaccard =
+		shared > 0 ? shared / (shared + sizes[ONLY_FIRST] + sizes[ONLY_SECOND]) : 0;
 	return HLL_SUCCESS;
 }
