@@ -1,0 +1,129 @@
+# The targets beyond PGXS's own.  docs/contributing.md lists them.
+#
+# Each one that a person runs first installs the tools that it lacks, and then
+# builds in a new make, which can see what was just installed.
+
+PYTHON ?= /usr/bin/python3
+export PG_CONFIG PYTHON
+
+JOBS := $(shell getconf _NPROCESSORS_ONLN 2>/dev/null || echo 2)
+BUILD = $(MAKE) -s -j$(JOBS)
+
+demo psql test bench valgrind test-citus: extension
+extension:
+	@scripts/need build
+	@echo "Building the extension"
+	@$(BUILD) all
+
+demo:
+	@echo "Starting a throw-away server"
+	@scripts/with-server psql -Xq -f scripts/demo.sql
+
+psql:
+	@echo "Starting a throw-away server. It is deleted when you quit."
+	@scripts/with-server psql
+
+test:
+	@scripts/need test
+	@$(BUILD) build/unit
+	@scripts/test
+
+test-sanitized:
+	@scripts/need build test
+	@$(BUILD) build/unit-sanitized
+	build/unit-sanitized
+
+test-citus:
+	@scripts/need test
+	$(PYTHON) -m pytest test/citus
+
+test-cross:
+	@scripts/need build cross
+	scripts/test-cross
+
+test-debian:
+	@scripts/need roots
+	scripts/test-debian $(SUITES)
+
+test-packages:
+	@scripts/need roots
+	scripts/test-packages
+
+valgrind:
+	@scripts/need valgrind
+	scripts/valgrind
+
+lint:
+	@scripts/need build test plot lint
+	scripts/lint
+
+bench:
+	@scripts/need bench plot
+	PYTHONPATH=scripts $(PYTHON) bench/run.py
+
+# Programs that run the engine and the formats without a server.
+STANDALONE_CC ?= gcc
+STANDALONE_CFLAGS = -O2 -g -ftree-vectorize $(PORTABLE_CFLAGS) -Isrc -Itest
+SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all
+STANDALONE = $(CORE_SOURCES) $(ALL_HEADERS) $(wildcard test/*/*.h)
+UNIT_SOURCES = $(wildcard test/unit/*.c) test/accuracy/simulate.c
+LINK = mkdir -p $(@D) && $(STANDALONE_CC) $(STANDALONE_CFLAGS) -o $@ $(filter %.c,$^) -lm
+
+build/unit build/unit-aarch64 build/unit-s390x: $(UNIT_SOURCES) $(STANDALONE)
+	$(LINK) $(CMOCKA_FLAGS) -lcmocka
+
+build/unit-sanitized: $(UNIT_SOURCES) $(STANDALONE)
+	$(LINK) $(SANITIZERS) -lcmocka
+
+build/accuracy: test/accuracy/accuracy.c test/accuracy/simulate.c $(STANDALONE)
+	$(LINK)
+
+build/make_bias_table: test/accuracy/make_bias_table.c $(STANDALONE)
+	$(LINK)
+
+accuracy:
+	@scripts/need build plot
+	@$(BUILD) build/accuracy
+	@echo "Simulating; this takes a few minutes"
+	build/accuracy counts >build/accuracy.tsv
+	$(PYTHON) test/accuracy/plot.py build/accuracy.tsv docs/accuracy.svg
+	build/accuracy overlaps
+
+bias-table: build/make_bias_table
+	$< >build/bias_table.c && mv build/bias_table.c src/engine/bias_table.c
+
+FUZZ_TARGETS = compact classic state redis datasketches bigquery axiom druid
+FUZZ_OPTIONS ?= -max_total_time=600
+
+build/fuzz/core.a: test/unit/survive.c $(STANDALONE)
+	mkdir -p $(@D)/objects && cd $(@D)/objects && \
+		clang $(STANDALONE_CFLAGS:-I%=-I$(CURDIR)/%) $(SANITIZERS) -fsanitize=fuzzer-no-link \
+			-c $(abspath $(filter %.c,$^)) && ar rcs ../core.a *.o
+
+build/fuzz/fuzz-%: test/fuzz/fuzz.c build/fuzz/core.a
+	clang $(STANDALONE_CFLAGS) $(SANITIZERS) -fsanitize=fuzzer -DFUZZ_TARGET='"$*"' -o $@ $^ -lm
+
+# A finding is saved as build/fuzz/TARGET-crash-*; pass it to the program to see it again.
+run-fuzz-%: build/fuzz/fuzz-%
+	$< -seed=1 -max_len=20000 -timeout=20 -malloc_limit_mb=64 $(FUZZ_OPTIONS) \
+		-artifact_prefix=build/fuzz/$*- build/fuzz/corpus/$* 2>build/fuzz/$*.log || \
+		{ tail -n 40 build/fuzz/$*.log; exit 1; }
+	@echo "$*: $$(tail -n 1 build/fuzz/$*.log)"
+
+fuzz:
+	@scripts/need build fuzz
+	@$(PYTHON) test/fuzz/seed.py build/fuzz/corpus
+	@$(BUILD) $(FUZZ_TARGETS:%=run-fuzz-%)
+
+dist:
+	mkdir -p build
+	git archive --prefix=hll-$(VERSION)/ -o build/hll-$(VERSION).tar.gz HEAD
+	git archive --prefix=hll-$(VERSION)/ -o build/hll-$(VERSION).zip HEAD
+
+deb:
+	@scripts/need build deb
+	scripts/build-deb
+
+.PRECIOUS: build/fuzz/fuzz-%
+.PHONY: extension demo psql test test-sanitized test-citus test-cross test-debian test-packages valgrind \
+	lint bench accuracy bias-table fuzz dist deb

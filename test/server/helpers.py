@@ -1,0 +1,54 @@
+"""Small things that many server tests use."""
+
+import csv
+import time
+
+from servers import CHECKOUT
+
+DIRECT_SCAN = "HllDirectScan"
+
+FORCE_PARALLEL = """
+SET max_parallel_workers_per_gather = 2; SET parallel_setup_cost = 0;
+SET parallel_tuple_cost = 0; SET min_parallel_table_scan_size = 0"""
+
+
+def value(db, query, *parameters):
+    return db.execute(query, parameters or None).fetchone()[0]
+
+
+def rows(db, query, *parameters):
+    return db.execute(query, parameters or None).fetchall()
+
+
+def plan(db, query, options="COSTS OFF"):
+    return "\n".join(line for line, in rows(db, f"EXPLAIN ({options}) {query}"))
+
+
+def data_rows(name):
+    with open(CHECKOUT / "test/data" / name, encoding="utf-8") as file:
+        return list(csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE))
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+
+
+def ordinary(db, query):
+    """The query's rows with the direct scan off."""
+    db.execute("SET hll.enable_direct_scan = off")
+    try:
+        assert DIRECT_SCAN not in plan(db, query)
+        return rows(db, query)
+    finally:
+        db.execute("RESET hll.enable_direct_scan")
+
+
+def assert_direct_and_same(db, query):
+    """Returns the rows, which both plans must agree on."""
+    assert DIRECT_SCAN in plan(db, query)
+    result = rows(db, query)
+    assert result == ordinary(db, query)
+    return result

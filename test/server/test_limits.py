@@ -1,0 +1,54 @@
+"""Memory stays in proportion, and long work can be cancelled."""
+
+import psycopg
+import pytest
+from helpers import value
+
+
+def memory_at_end(db, query):
+    """What the executor holds when the query's first row is ready."""
+    with db.transaction():
+        db.execute(f"DECLARE c CURSOR FOR {query}; MOVE 1 c")
+        return value(db, "SELECT sum(total_bytes) FROM pg_backend_memory_contexts")
+
+
+def test_memory_is_flat_over_50_million_rows(db):
+    query = "SELECT hll_add_agg(g) FROM (SELECT generate_series(1, {}) g) s"
+    few = memory_at_end(db, query.format(100000))
+    assert memory_at_end(db, query.format(50000000)) < few + 100000
+
+
+@pytest.mark.parametrize("direct", ["on", "off"])
+def test_hashing_leaves_nothing_behind(db, direct):
+    db.execute(f"""SET hll.enable_direct_scan = {direct};
+        CREATE TYPE pair AS (a int, b text);
+        CREATE TABLE t AS SELECT g, g / 3.0 AS n, ARRAY[g] AS a, (g, g)::pair AS r, to_jsonb(g) AS j,
+            repeat('x', CASE g % 100 WHEN 0 THEN 50000 ELSE 1 END) AS big
+        FROM generate_series(1, 100000) g""")
+    aggregates = ", ".join(f"hll_add_agg({column})" for column in ["n", "a", "r", "j", "big"])
+    query = f"SELECT {aggregates} FROM t WHERE g <= "
+    few = memory_at_end(db, query + "10000")
+    assert memory_at_end(db, query + "100000") < few + 300000
+
+
+@pytest.mark.parametrize("element", ["g", "hll_hash_integer(g)"])
+def test_small_groups_have_small_states_even_at_precision_24(db, element):
+    db.execute("SET enable_sort = off; SET work_mem = '1GB'")
+    query = "SELECT {} FROM generate_series(1, 100000) g GROUP BY g"
+    baseline = memory_at_end(db, query.format("count(*)"))
+    used = memory_at_end(db, query.format(f"hll_add_agg({element}, 24)"))
+    assert (used - baseline) / 100000 < 200
+
+
+def test_long_work_can_be_cancelled(db):
+    db.execute("""CREATE TABLE big AS SELECT hll_add_agg(g, 22) AS h
+        FROM (SELECT generate_series(1, 1000000) g) s""")
+    db.execute("SET statement_timeout = '50ms'")
+    for query in [
+        "SELECT hll_add_all(NULL, array_fill(1e300::float8, ARRAY[4000000]))",
+        "SELECT hll_add(NULL, array_fill(1e300::float8, ARRAY[4000000]))",
+        "SELECT hll_print(hll_add_agg(1, 24))",
+        "SELECT hll_merge(VARIADIC array_fill(h, ARRAY[300])) FROM big",
+    ]:
+        with pytest.raises(psycopg.errors.QueryCanceled):
+            db.execute(query)
