@@ -318,10 +318,12 @@ AVX2 HLL_INLINE Vector
 murmur2_multiply(Vector words)
 {
 	Vector low = each_word(MURMUR2_MULTIPLIER);
-	Vector crossed = _mm256_mul_epu32(_mm256_srli_epi64(words, 32), low) +
-					 _mm256_mul_epu32(words, each_word(MURMUR2_MULTIPLIER >> 32));
+	Vector crossed =
+		_mm256_add_epi64(_mm256_mul_epu32(_mm256_srli_epi64(words, 32), low),
+						 _mm256_mul_epu32(words, each_word(MURMUR2_MULTIPLIER >> 32)));
 
-	return _mm256_mul_epu32(words, low) + _mm256_slli_epi64(crossed, 32);
+	return _mm256_add_epi64(_mm256_mul_epu32(words, low),
+							_mm256_slli_epi64(crossed, 32));
 }
 
 AVX2 HLL_INLINE Vector
