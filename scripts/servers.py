@@ -27,6 +27,7 @@ class Server:
     """See scripts/server. Leaving a "with" block deletes it."""
 
     def __init__(self, peer: bool = False) -> None:
+        self.port: str | int = 5432
         self.directory = Path(
             output_of(CHECKOUT / "scripts/server", "create").decode().strip()
         )
@@ -46,10 +47,11 @@ class Server:
         output_of(CHECKOUT / "scripts/server", action, self.directory, *arguments)
 
     def start(self, **settings: str | int) -> None:
+        self.port = settings.get("port", self.port)
         self.control("start", *(f"{k} = '{v}'" for k, v in settings.items()))
 
     def address(self, database: str = "postgres", user: str = "postgres") -> str:
-        return f"host={self.directory} port=5432 dbname={database} user={user}"
+        return f"host={self.directory} port={self.port} dbname={database} user={user}"
 
     def connect(self, database: str = "postgres", user: str = "postgres") -> Connection:
         return psycopg.connect(

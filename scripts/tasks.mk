@@ -41,13 +41,15 @@ test-cross:
 	@scripts/need build cross
 	scripts/test-cross
 
+# The README's two commands, each suite on its own PostgreSQL: 15, 17 and 18 or later.
+SUITES ?= bookworm trixie sid
 test-debian:
 	@scripts/need roots
-	scripts/test-debian $(SUITES)
+	for suite in $(SUITES); do scripts/debian-root $$suite 'make demo; make test' || exit; done
 
 test-packages:
 	@scripts/need roots
-	scripts/test-packages
+	scripts/debian-root bookworm 'IN_THROW_AWAY_ROOT=1 scripts/test-packages'
 
 valgrind:
 	@scripts/need valgrind

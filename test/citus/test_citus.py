@@ -1,0 +1,92 @@
+"""A Citus coordinator and two workers on loopback. Citus must be installed."""
+
+import contextlib
+import socket
+from pathlib import Path
+
+import pytest
+from helpers import plan, rows, value
+from servers import Server, pg_config
+
+EVENTS = "SELECT g % 8 AS site, g % 5 AS day, g % 70001 AS user_id FROM generate_series(1, 200000) g"
+
+ELEMENTS = ["user_id", "user_id::text, 12", "hll_hash_integer(user_id)"]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+@pytest.fixture(scope="module")
+def coordinator():
+    assert Path(pg_config("--sharedir"), "extension/citus.control").exists(), "install Citus first"
+    with contextlib.ExitStack() as stack:
+        nodes = []
+        for _ in range(3):
+            server = stack.enter_context(Server())
+            server.start(
+                shared_preload_libraries="citus",
+                listen_addresses="127.0.0.1",
+                port=free_port(),
+                **{"citus.enable_statistics_collection": "off"},
+            )
+            node = stack.enter_context(server.connect())
+            node.execute("CREATE EXTENSION citus; CREATE EXTENSION hll")
+            nodes.append(node)
+        db, *workers = nodes
+        db.execute(f"SELECT citus_set_coordinator_host('127.0.0.1', {db.info.port})")
+        for worker in workers:
+            db.execute(f"SELECT citus_add_node('127.0.0.1', {worker.info.port})")
+        db.execute(f"CREATE TABLE one_node AS {EVENTS}; CREATE TABLE events (LIKE one_node)")
+        db.execute("SELECT create_distributed_table('events', 'user_id', shard_count => 8)")
+        db.execute("INSERT INTO events TABLE one_node")
+        assert value(db, "SELECT count(DISTINCT nodeport) FROM citus_shards") == 2
+        yield db
+
+
+def worker_query(db, query):
+    return next(line for line in plan(db, query, "VERBOSE").splitlines() if "Query:" in line)
+
+
+@pytest.mark.parametrize("element", ELEMENTS)
+def test_add_agg_runs_on_the_workers(coordinator, element):
+    for template in [
+        "SELECT day, hll_add_agg({}) FROM {} GROUP BY day ORDER BY day",
+        "SELECT hll_count(hll_add_agg({})) FROM {}",
+        "SELECT hll_count(hll_add_agg({})) FROM {} WHERE day < 0",
+    ]:
+        query = template.format(element, "events")
+        assert "hll_add_agg" in worker_query(coordinator, query)
+        assert rows(coordinator, query) == rows(coordinator, template.format(element, "one_node"))
+
+
+def test_count_distinct_error_rate(coordinator):
+    query = "SELECT count(DISTINCT user_id + 0) FROM events"
+    with coordinator.transaction():
+        coordinator.execute("SET LOCAL citus.count_distinct_error_rate = 0.01")
+        assert "hll_add_agg" in worker_query(coordinator, query)
+        assert value(coordinator, query) == pytest.approx(70001, rel=0.03)
+
+
+@pytest.mark.parametrize("element", ELEMENTS)
+def test_distributed_rollup_upserts_and_unions(coordinator, element):
+    with coordinator.transaction(force_rollback=True):
+        coordinator.execute("""
+            CREATE TABLE daily (site int, day int, users hll, PRIMARY KEY (site, day));
+            SELECT create_distributed_table('daily', 'site');
+            CREATE TABLE by_site (LIKE one_node);
+            SELECT create_distributed_table('by_site', 'site', colocate_with => 'daily');
+            INSERT INTO by_site TABLE one_node""")
+
+        # One batch is co-located with the rollup, and one has to be moved.
+        for source in "by_site WHERE user_id < 40000", "events WHERE user_id > 30000":
+            coordinator.execute(f"""INSERT INTO daily
+                SELECT site, day, hll_add_agg({element}) FROM {source} GROUP BY site, day
+                ON CONFLICT (site, day) DO UPDATE SET users = daily.users || EXCLUDED.users""")
+
+        query = "SELECT day, hll_union_agg(users) FROM daily GROUP BY day ORDER BY day"
+        assert "hll_union_agg" in worker_query(coordinator, query)
+        assert rows(coordinator, query) == rows(
+            coordinator, f"SELECT day, hll_add_agg({element}) FROM one_node GROUP BY day ORDER BY day"
+        )
