@@ -8,7 +8,7 @@ ALL_HEADERS = $(wildcard src/*/*.h src/pg/scan/*.h)
 OBJS = $(CORE_SOURCES:.c=.o) $(SERVER_SOURCES:.c=.o)
 
 DATA = hll--1.0.sql
-DATA_built = $(foreach old,2.15 2.16 2.17 2.18 2.19 2.20,upgrade/hll--$(old)--1.0.sql)
+DATA_built = $(foreach old,2.15 2.16 2.17 2.18 2.19 2.20 2.21,upgrade/hll--$(old)--1.0.sql)
 
 REGRESS = $(sort $(basename $(notdir $(wildcard sql/*.sql))))
 REGRESS_OPTS = --load-extension=hll --encoding=UTF8 --no-locale --outputdir=build/regress

@@ -101,9 +101,10 @@ CREATE FUNCTION hll(hll, integer, boolean) RETURNS hll
 	AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 10;
 COMMENT ON FUNCTION hll(hll, integer, boolean) IS 'fit a sketch to type modifiers';
 
-CREATE FUNCTION hll_from_bytea(bytea) RETURNS hll
-	AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 50;
-COMMENT ON FUNCTION hll_from_bytea(bytea) IS 'check bytes and take them as a sketch';
+CREATE FUNCTION hll(bytea) RETURNS hll
+	AS 'MODULE_PATHNAME', 'hll_from_bytea' LANGUAGE C
+	IMMUTABLE STRICT PARALLEL SAFE COST 50;
+COMMENT ON FUNCTION hll(bytea) IS 'check bytes and take them as a sketch';
 
 CREATE FUNCTION hll_hashval(bigint) RETURNS hll_hashval
 	AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
@@ -119,7 +120,7 @@ CREATE CAST (bigint AS hll_hashval) WITHOUT FUNCTION;
 CREATE CAST (integer AS hll_hashval) WITH FUNCTION hll_hashval_int4(integer);
 -- end
 
-CREATE CAST (bytea AS hll) WITH FUNCTION hll_from_bytea(bytea);
+CREATE CAST (bytea AS hll) WITH FUNCTION hll(bytea);
 CREATE CAST (hll AS bytea) WITHOUT FUNCTION;
 
 --

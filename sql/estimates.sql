@@ -39,6 +39,8 @@ FROM (VALUES
 	('empty', span(1, 50000), hll_empty()),
 	('both empty', span(1, 0), span(1, 0)),
 	('undefined', '\x108b7f', '\x108b7f')) v (kind, a, b);
+SELECT hll_jaccard(span(1, 2), span(1, 4)),
+	   hll_count(span(1, 300000)) - hll_difference_count(span(1, 300000), span(1, 1)) AS removed;
 SELECT hll_jaccard(span(1, 5), hll_fold(span(1, 5), 12));
 
 DROP FUNCTION span, classic_span;

@@ -11,6 +11,10 @@ SELECT hll_import((encode(:bigquery, 'base64') || E'\r\n')::bytea, 'bigquery');
 SELECT hll_import(hll_add(NULL, 1)::bytea, 'redis');
 SELECT hll_import(substr(:axiom, 1, 23), 'axiom');
 
+-- Druid's format has no length, and no bytes stand for null.
+SELECT hll_import('', 'druid') IS NULL AS is_null;
+SELECT hll_import('\x010000', 'druid');
+
 -- Redis's runs must cover the registers exactly.
 SELECT hll_import('HYLL\001'::bytea || '\x00000000000000000000007ffe', 'redis');
 SELECT hll_import('HYLL\001'::bytea || '\x00000000000000000000007fff80', 'redis');

@@ -41,6 +41,16 @@ SELECT hll_add_agg(1, 11) || hll_add_agg(hll_hash_integer(1));
 SELECT hll_add(hll_empty() || hll_hash_integer(1), 1);
 SELECT hll_add(NULL, 1) || hll_hash_integer(1);
 
+-- A sketch in place of a value is a slip for a union.
+SELECT hll_add_agg(hll_add(NULL, 1));
+SELECT hll_add(hll_add(NULL, 1), hll_add(NULL, 2));
+
+-- An untyped literal is a hash value where postgresql-hll's users mean one.
+SELECT hll_add(hll_add_agg('1'), '2') = hll_add_agg('1') || 2::hll_hashval AS hash_value,
+	   hll_add(hll_empty(), '42') = hll_add(NULL, 42) AS plain_value;
+SELECT hll_add(hll_empty(), '-8604791237420463362');
+SELECT hll_add_agg('alice');
+
 -- An empty sketch is neutral.
 SELECT hll_add_agg(NULL::int, 5) || hll_add(NULL, 1) = hll_add(NULL, 1) AS compact,
 	   hll_empty() || hll_add(NULL, 1) = hll_add(NULL, 1) AS classic,

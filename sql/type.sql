@@ -1,6 +1,7 @@
 -- Text and bytea, both ways.
 SELECT hll_add(NULL, 42), hll_add(NULL, 42)::bytea, '\x230e190190e5fe03'::bytea::hll;
 SELECT '\x 23 0E 19 01 90 E5 FE 03'::hll, '#\016\031\001\220\345\376\003'::hll;
+SELECT hll(decode('118b7f', 'hex'));
 SET bytea_output = escape;
 SELECT hll_add(NULL, 42);
 RESET bytea_output;

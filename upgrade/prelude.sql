@@ -1,6 +1,6 @@
 \echo Use "ALTER EXTENSION hll UPDATE" to load this file. \quit
 
--- From postgresql-hll 2.15 to 2.20, whose catalogs are the same, to hll 1.0.
+-- From postgresql-hll 2.15 to 2.21, whose catalogs are the same, to hll 1.0.
 --
 -- Users' views and indexes depend on its objects, so none may be dropped.  No DDL
 -- makes the two changes below, which is why they are made in the catalogs.  The

@@ -106,7 +106,7 @@ estimate_bounds(const Census *census, double confidence)
 
 	double collisions = linear_counting(slots, occupied) - occupied;
 
-	if (collisions <= MAX_POISSON_MEAN && occupied <= slots / 4)
+	if (collisions <= MAX_POISSON_MEAN && occupied <= slots / 16)
 	{
 		lower = occupied + poisson_quantile(collisions, (1 - confidence) / 2);
 		upper = occupied + poisson_quantile(collisions, (1 + confidence) / 2);

@@ -96,9 +96,9 @@ part_sizes(Sketch *first, Sketch *second, double *sizes)
 	double slots = ldexp(1, index_bits);
 	uint32_t either = first->count + second->count - compare_lists(first, second, NULL);
 
-	inclusion_exclusion(linear_counting(slots, first->count),
-						linear_counting(slots, second->count),
-						linear_counting(slots, either), sizes);
+	inclusion_exclusion(round(linear_counting(slots, first->count)),
+						round(linear_counting(slots, second->count)),
+						round(linear_counting(slots, either)), sizes);
 }
 
 /* One side's count, and whether a list makes it all but exact. */
@@ -156,7 +156,11 @@ estimate_overlap(Sketch *first, Sketch *second, Overlap *overlap)
 
 	overlap->intersection =
 		round(fmin(part_of(sides[smaller], shared, sizes[smaller]), most));
-	overlap->difference = round(part_of(sides[ONLY_FIRST], sizes[ONLY_FIRST], shared));
+	if (sides[ONLY_SECOND].near_exact && sizes[ONLY_FIRST] > 0)
+		overlap->difference = sides[ONLY_FIRST].count - overlap->intersection;
+	else
+		overlap->difference =
+			round(part_of(sides[ONLY_FIRST], sizes[ONLY_FIRST], shared));
 	overlap->jaccard =
 		shared > 0 ? shared / (shared + sizes[ONLY_FIRST] + sizes[ONLY_SECOND]) : 0;
 	return HLL_SUCCESS;

@@ -243,7 +243,7 @@ sketch_holds(Sketch *sketch, uint64_t hash)
 void
 sketch_histogram(Sketch *sketch, Histogram *histogram)
 {
-	Sketch narrowed = {0};
+	Sketch narrowed = {.allocator = sketch->allocator};
 
 	sketch_settle(sketch);
 	if (sketch->form == FORM_EXPLICIT || sketch->index_bits > sketch->shape.precision)

@@ -318,7 +318,7 @@ write_registers(Sketch *sketch, int max_sparse, ByteBuffer *buffer)
 	Shape shape = sketch->shape;
 	int64_t threshold = sparse_threshold(shape, max_sparse);
 	uint32_t filled = count_filled(sketch, threshold);
-	Sketch copy = {0};
+	Sketch copy = {.allocator = sketch->allocator};
 
 	if (filled <= threshold)
 	{

@@ -219,12 +219,12 @@ compact_surely_holds(const uint8_t *bytes, size_t size, uint64_t hash)
 		preamble.header.shape.origin != ORIGIN_NATIVE)
 		return false;
 
-	Sketch ranker = {.shape = preamble.header.shape,
-					 .max_rank = (uint8_t) histogram.max_rank};
+	Shape shape = preamble.header.shape;
+	Sketch ranker = {.shape = shape, .max_rank = (uint8_t) shape_max_rank(shape)};
 
 	return sketch_rank(&ranker, hash) <=
 		   dense_least_value(&preamble.layout, bytes + preamble.body_start,
-							 hash & low_mask(histogram.precision));
+							 hash & low_mask(shape.precision));
 }
 
 static uint8_t *

@@ -68,6 +68,10 @@ druid_import(Sketch *sketch, Reader bytes)
 	uint32_t overflow_register = version_0 ? 0 : load_be16(header + 5);
 
 	HLL_REQUIRE(base < MAX_RANK && overflow_value <= MAX_RANK, IMPOSSIBLE_RANK);
+
+	/* The base rises only when registers fill.  This is the start of version 1 bytes.
+	 */
+	HLL_REQUIRE(!version_0 || base == 0 || bytes.left > 0, TRUNCATED);
 	HLL_REQUIRE(overflow_register < REGISTERS,
 				"The overflow register is out of range.");
 	sketch_reset(sketch, compact_shape(ORIGIN_DRUID, DRUID_PRECISION));

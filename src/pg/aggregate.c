@@ -168,8 +168,7 @@ hll_union_internal(PG_FUNCTION_ARGS)
 	{
 		if (state == NULL)
 			state = create_state(fcinfo, BLANK_SHAPE);
-		if (sketch_merge(state, other).code != HLL_OK)
-			report_merge_mismatch(state->shape, other->shape);
+		hll_merge_sketch(state, other);
 	}
 	return state_or_null(fcinfo, state);
 }
@@ -219,13 +218,17 @@ PG_FUNCTION_INFO_V1(hll_add_final);
 Datum
 hll_add_final(PG_FUNCTION_ARGS)
 {
-	if (PG_ARGISNULL(0))
-	{
-		Oid type = argument_type(fcinfo, 1);
+	Oid type = argument_type(fcinfo, 1);
 
-		if (type != UNKNOWNOID && !type_is_hashval(type))
-			return hll_encode_empty(compact_shape(ORIGIN_NATIVE, DEFAULT_PRECISION));
+	/* Checked here, once, since every plan comes here and hll_count_distinct does not.
+	 */
+	if (fcinfo->flinfo->fn_extra == NULL)
+	{
+		check_not_sketch_type(type, "hll_union_agg()");
+		fcinfo->flinfo->fn_extra = fcinfo->flinfo; /* anything but NULL */
 	}
+	if (PG_ARGISNULL(0) && type != UNKNOWNOID && !type_is_hashval(type))
+		return hll_encode_empty(compact_shape(ORIGIN_NATIVE, DEFAULT_PRECISION));
 	return hll_pack(fcinfo);
 }
 

@@ -109,6 +109,7 @@ sketch_or_new(FunctionCallInfo fcinfo)
 static Hasher *
 remember_hasher(FunctionCallInfo fcinfo, Oid type)
 {
+	check_not_sketch_type(type, "hll_union() or hll_merge()");
 	fcinfo->flinfo->fn_extra =
 		hasher_create(type, PG_GET_COLLATION(), fcinfo->flinfo->fn_mcxt);
 	return fcinfo->flinfo->fn_extra;
@@ -126,6 +127,29 @@ hll_add_value(PG_FUNCTION_ARGS)
 		return sketch_or_new(fcinfo);
 	return add_hash(sketch_or_new(fcinfo), hasher->hash(hasher, PG_GETARG_DATUM(1)),
 					hasher->classic);
+}
+
+/* Nearly every real hash is beyond this, and most IDs are not. */
+#define HASH_SIZED (INT64CONST(1) << 40)
+
+/*
+ * To postgresql-hll such a number is a hash, and to a new user a long ID.  Either
+ * guess would spoil the other's sketch in silence.
+ */
+static void
+check_not_hash_sized(const char *literal)
+{
+	int64 value;
+
+	if (text_is_bigint(literal, &value) &&
+		(value >= HASH_SIZED || value <= -HASH_SIZED))
+		ereport(
+			ERROR, errcode(ERRCODE_DATA_EXCEPTION),
+			errmsg("untyped value \"%s\" is ambiguous", literal),
+			errdetail(
+				"For an empty classic sketch, it could be a hash or a plain value."),
+			errhint(
+				"Cast it to hll_hashval if it is a hash, and to bigint or text if it is not."));
 }
 
 /*
@@ -147,6 +171,8 @@ hll_add_literal(PG_FUNCTION_ARGS)
 		return add_hash(PG_GETARG_DATUM(0),
 						parse_hashval(TextDatumGetCString(PG_GETARG_DATUM(1))), true);
 	}
+	if (shape_is_classic(header.shape) && !PG_ARGISNULL(1))
+		check_not_hash_sized(TextDatumGetCString(PG_GETARG_DATUM(1)));
 	if (fcinfo->flinfo->fn_extra == NULL)
 		remember_hasher(fcinfo, TEXTOID);
 	return hll_add_value(fcinfo);
@@ -231,6 +257,6 @@ hll_fold(PG_FUNCTION_ARGS)
 				errmsg("cannot fold a sketch up to precision %d", precision),
 				errdetail("It is %s, and folding only lowers the precision.",
 						  describe_shape(sketch.shape)),
-				errhint("Rebuild the sketch from its values."));
+				errhint("Build the sketch at that precision from the start."));
 	return hll_encode(&sketch);
 }

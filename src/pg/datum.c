@@ -99,6 +99,13 @@ hll_census(Datum datum, Census *census, Sketch *decoded)
 }
 
 void
+hll_merge_sketch(Sketch *into, Sketch *from)
+{
+	if (sketch_merge(into, from).code != HLL_OK)
+		report_merge_mismatch(into->shape, from->shape);
+}
+
+void
 hll_merge_bytes(Sketch *into, const uint8_t *bytes, size_t size)
 {
 	Status status = stored_merge(into, bytes, size);

@@ -50,6 +50,7 @@ needs_detoasting(Datum datum)
 extern bytea *hll_detoast(Datum datum);
 extern Header hll_header(Datum datum);
 extern void hll_census(Datum datum, Census *census, Sketch *decoded);
+extern void hll_merge_sketch(Sketch *into, Sketch *from);
 extern void hll_merge_bytes(Sketch *into, const uint8_t *bytes, size_t size);
 extern void hll_merge_datum(Sketch *into, Datum datum);
 extern void hll_decode(Datum datum, Sketch *sketch);

@@ -53,6 +53,9 @@ hll_import(PG_FUNCTION_ARGS)
 	bytea *value = PG_GETARG_BYTEA_PP(0);
 	Sketch sketch;
 
+	/* Druid writes a null as no bytes. */
+	if (format->import == druid_import && VARSIZE_ANY_EXHDR(value) == 0)
+		PG_RETURN_NULL();
 	sketch_init_blank(&sketch, &current_allocator);
 
 	Status status = foreign_import(format, &sketch, VARLENA_BYTES(value));

@@ -48,7 +48,7 @@ hash_bigint(Hasher *hasher, Datum value)
 	return hash_decimal(DatumGetInt64(value));
 }
 
-static uint64
+uint64
 hash_numeric_text(Hasher *hasher, Datum value)
 {
 	return hash_cstring(numeric_normalize(DatumGetNumeric(value)));
@@ -116,7 +116,7 @@ server_text_is_utf8(void)
 	return GetDatabaseEncoding() == PG_UTF8 || GetDatabaseEncoding() == PG_SQL_ASCII;
 }
 
-static uint64
+uint64
 hash_as_utf8(Hasher *hasher, const char *bytes, int size)
 {
 	int ascii = 0;
@@ -211,11 +211,29 @@ hash_date(Hasher *hasher, Datum value)
 	return hash_cstring(text);
 }
 
-/* Microseconds since 2000, in UTC for timestamptz, as eight little-endian bytes. */
+/* Little-endian.  These types' own hash functions keep only 32 of the bits. */
 static inline uint64
-hash_timestamp(Hasher *hasher, Datum value)
+hash_eight_bytes(Hasher *hasher, Datum value)
 {
 	return hash_word(DatumGetInt64(value));
+}
+
+static uint64
+hash_time_with_zone(Hasher *hasher, Datum value)
+{
+	return hash_pair(DatumGetTimeTzADTP(value)->time, DatumGetTimeTzADTP(value)->zone);
+}
+
+/* Intervals compare by their length, with months of 30 days and days of 24 hours. */
+static uint64
+hash_interval(Hasher *hasher, Datum value)
+{
+	const Interval *interval = DatumGetIntervalP(value);
+	int64 days = (int64) interval->month * DAYS_PER_MONTH + interval->day +
+				 interval->time / USECS_PER_DAY;
+	int64 rest = interval->time % USECS_PER_DAY;
+
+	return rest < 0 ? hash_pair(days - 1, rest + USECS_PER_DAY) : hash_pair(days, rest);
 }
 
 static void
@@ -236,7 +254,7 @@ hash_bigint_many(Hasher *hasher, const Datum *values, int count, uint64 *hashes)
 
 DEFINE_HASH_MANY(hash_bytea)
 DEFINE_HASH_MANY(hash_uuid)
-DEFINE_HASH_MANY(hash_timestamp)
+DEFINE_HASH_MANY(hash_eight_bytes)
 
 /* Returns false for a type that is not one of these.  The collation is not looked at.
  */
@@ -293,7 +311,16 @@ choose_scalar_hash(Hasher *hasher)
 			break;
 		case TIMESTAMPOID:
 		case TIMESTAMPTZOID:
-			USE_HASH_MANY(hasher, hash_timestamp);
+		case TIMEOID:
+		case PG_LSNOID:
+		case XID8OID:
+			USE_HASH_MANY(hasher, hash_eight_bytes);
+			break;
+		case TIMETZOID:
+			hasher->hash = hash_time_with_zone;
+			break;
+		case INTERVALOID:
+			hasher->hash = hash_interval;
 			break;
 		default:
 			if (!type_is_enum(hasher->type))

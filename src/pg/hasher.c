@@ -1,6 +1,6 @@
 /*
  * hasher.c
- *	  Choosing how to hash a type; arrays, rows, and types with their own hash.
+ *	  Choosing how to hash a type, with the type's own hash function as the last resort.
  *
  * Two values get the same hash exactly where count(DISTINCT) calls them equal,
  * collisions apart.
@@ -8,95 +8,28 @@
 #include "pg/hasher.h"
 
 #include "access/htup_details.h"
+#include "access/transam.h"
+#include "catalog/pg_language.h"
+#include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "miscadmin.h"
-#include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
-#include "utils/memutils.h"
+#include "utils/syscache.h"
 #include "utils/typcache.h"
 
 #include "engine/hash.h"
-
-/* Keeps an array apart from a row of the same elements. */
-#define ARRAY_MARK 'a'
-#define ROW_MARK 'r'
-
-/* Each part is hashed alone and then chained, so parts cannot run together. */
-static uint64
-chain_part(uint64 chain, Hasher *hasher, Datum value, bool is_null)
-{
-	CHECK_FOR_INTERRUPTS();
-	return is_null ? hash_word(chain) : hash_pair(chain, hasher->hash(hasher, value));
-}
-
-/* Equal arrays have equal bounds too. */
-static uint64
-hash_array_elements(Hasher *hasher, Datum value)
-{
-	ArrayType *array = DatumGetArrayTypeP(value);
-	ArrayIterator iterator = array_create_iterator(array, 0, NULL);
-	uint64 chain = hash_pair(ARRAY_MARK, ARR_NDIM(array));
-	Datum element;
-	bool is_null;
-
-	check_stack_depth();
-	for (int i = 0; i < ARR_NDIM(array); i++)
-		chain = hash_pair(chain, (uint64) ARR_DIMS(array)[i] << 32 |
-									 (uint32) ARR_LBOUND(array)[i]);
-	while (array_iterate(iterator, &element, &is_null))
-		chain = chain_part(chain, hasher->parts[0], element, is_null);
-	array_free_iterator(iterator);
-	return chain;
-}
-
-static uint64
-hash_row_fields(Hasher *hasher, Datum value)
-{
-	HeapTupleHeader row = DatumGetHeapTupleHeader(value);
-	HeapTupleData tuple = {.t_len = HeapTupleHeaderGetDatumLength(row), .t_data = row};
-	Oid type = HeapTupleHeaderGetTypeId(row);
-	int32 typmod = HeapTupleHeaderGetTypMod(row);
-	TupleDesc descriptor = lookup_rowtype_tupdesc(type, typmod);
-	uint64 identifier = assign_record_type_identifier(type, typmod);
-	Datum *fields = palloc(descriptor->natts * (sizeof(Datum) + sizeof(bool)));
-	bool *nulls = (bool *) (fields + descriptor->natts);
-	uint64 chain = ROW_MARK;
-
-	check_stack_depth();
-	if (hasher->parts == NULL || hasher->row_identifier != identifier)
-	{
-		/* Each value of type record can have fields of its own. */
-		hasher->parts = NULL;
-		MemoryContextReset(hasher->context);
-		hasher->parts = MemoryContextAllocZero(hasher->context,
-											   descriptor->natts * sizeof(Hasher *));
-		hasher->row_identifier = identifier;
-	}
-	heap_deform_tuple(&tuple, descriptor, fields, nulls);
-	for (int i = 0; i < descriptor->natts; i++)
-	{
-		Form_pg_attribute field = TupleDescAttr(descriptor, i);
-
-		if (field->attisdropped)
-			continue;
-		if (hasher->parts[i] == NULL)
-			hasher->parts[i] =
-				hasher_create(field->atttypid, field->attcollation, hasher->context);
-		chain = chain_part(chain, hasher->parts[i], fields[i], nulls[i]);
-	}
-	ReleaseTupleDesc(descriptor);
-	pfree(fields);
-	return chain;
-}
 
 /* Hashed again, because some types' hash functions mix their bits poorly. */
 static uint64
 hash_with_type_function(Hasher *hasher, Datum value)
 {
-	/* name's own hash function ignores the collation. */
+	/* name's own hash function ignores the collation, and char(n)'s counts the padding.
+	 */
 	if (hasher->type == NAMEOID)
 		value = DirectFunctionCall1(name_text, value);
+	else if (hasher->type == BPCHAROID)
+		value = DirectFunctionCall1(rtrim1, value);
 	return hash_word(DatumGetUInt64(FunctionCall2Coll(
 		&hasher->function, hasher->collation, value, UInt64GetDatum(0))));
 }
@@ -110,7 +43,8 @@ type_hash_function(Oid type)
 static void
 choose_type_function(Hasher *hasher)
 {
-	Oid function = type_hash_function(hasher->type == NAMEOID ? TEXTOID : hasher->type);
+	Oid function = type_hash_function(
+		hasher->type == NAMEOID || hasher->type == BPCHAROID ? TEXTOID : hasher->type);
 
 	if (!OidIsValid(function))
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION),
@@ -155,22 +89,10 @@ Hasher *
 hasher_create(Oid type, Oid collation, MemoryContext context)
 {
 	Hasher *hasher = hasher_allocate(type, collation, context);
-	Oid element_type = get_element_type(hasher->type);
 
-	check_stack_depth();
-	if (OidIsValid(element_type))
-	{
-		hasher->parts = MemoryContextAlloc(context, sizeof(Hasher *));
-		hasher->parts[0] = hasher_create(element_type, collation, context);
-		hasher->hash = hash_array_elements;
-	}
-	else if (type_is_rowtype(hasher->type))
-	{
-		hasher->context =
-			AllocSetContextCreate(context, "hll row hasher", ALLOCSET_SMALL_SIZES);
-		hasher->hash = hash_row_fields;
-	}
-	else if (type_is_hashval(hasher->type))
+	if (choose_nested_hash(hasher))
+		return hasher;
+	if (type_is_hashval(hasher->type))
 		choose_hashval_hash(hasher);
 	else if (has_nondeterministic_collation(hasher) || !choose_scalar_hash(hasher))
 		choose_type_function(hasher);
@@ -182,12 +104,12 @@ bool
 type_is_countable(Oid type)
 {
 	Hasher *probe = hasher_allocate(type, InvalidOid, CurrentMemoryContext);
-	Oid element_type = get_element_type(probe->type);
+	Oid part = part_type(probe->type, &probe->collation);
 	bool countable = true;
 
 	check_stack_depth();
-	if (OidIsValid(element_type))
-		return type_is_countable(element_type);
+	if (OidIsValid(part))
+		return type_is_countable(part);
 	if (get_typtype(probe->type) != TYPTYPE_COMPOSITE)
 		return choose_scalar_hash(probe) || type_is_hashval(probe->type) ||
 			   OidIsValid(type_hash_function(probe->type));
@@ -212,4 +134,46 @@ argument_type(FunctionCallInfo fcinfo, int argument)
 	if (!OidIsValid(type))
 		elog(ERROR, "could not determine the type of argument %d", argument + 1);
 	return type;
+}
+
+/* Our types are known by their input function, under any name and in any schema. */
+static bool
+has_input_symbol(Oid type, const char *symbol)
+{
+	Oid input;
+	Oid unused;
+	bool is_null;
+
+	type = getBaseType(type);
+	if (type < FirstNormalObjectId)
+		return false;
+	getTypeInputInfo(type, &input, &unused);
+
+	HeapTuple function = SearchSysCache1(PROCOID, ObjectIdGetDatum(input));
+
+	if (!HeapTupleIsValid(function))
+		elog(ERROR, "cache lookup failed for function %u", input);
+
+	Datum source = SysCacheGetAttr(PROCOID, function, Anum_pg_proc_prosrc, &is_null);
+	bool matches = ((Form_pg_proc) GETSTRUCT(function))->prolang == ClanguageId &&
+				   !is_null && strcmp(TextDatumGetCString(source), symbol) == 0;
+
+	ReleaseSysCache(function);
+	return matches;
+}
+
+bool
+type_is_hashval(Oid type)
+{
+	return has_input_symbol(type, "hll_hashval_in");
+}
+
+/* Counting sketches as values is nearly always a slip for their union. */
+void
+check_not_sketch_type(Oid type, const char *instead)
+{
+	if (has_input_symbol(type, "hll_in"))
+		ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
+				errmsg("cannot add a sketch to a sketch as a value"),
+				errhint("Use %s to merge sketches.", instead));
 }

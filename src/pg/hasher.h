@@ -25,7 +25,7 @@ struct Hasher
 	MemoryContext context;
 	FmgrInfo function; /* the type's hash or send function, where one is used */
 
-	/* Hashers for an array's elements, or for a row's fields. */
+	/* Hashers for an array's elements, a range's bounds or a row's fields. */
 	Hasher **parts;
 	uint64 row_identifier; /* of the row type that "parts" is for */
 };
@@ -47,13 +47,21 @@ extern Hasher *hasher_allocate(Oid type, Oid collation, MemoryContext context);
 extern Hasher *hasher_create(Oid type, Oid collation, MemoryContext context);
 extern Oid argument_type(FunctionCallInfo fcinfo, int argument);
 extern bool type_is_countable(Oid type);
+extern bool type_is_hashval(Oid type);
+extern void check_not_sketch_type(Oid type, const char *instead);
 
 /* hash_scalar.c */
 extern bool choose_scalar_hash(Hasher *hasher);
+extern uint64 hash_as_utf8(Hasher *hasher, const char *bytes, int size);
+extern uint64 hash_numeric_text(Hasher *hasher, Datum value);
+
+/* hash_nested.c */
+extern bool choose_nested_hash(Hasher *hasher);
+extern Oid part_type(Oid type, Oid *collation);
 
 /* hashval.c */
-extern bool type_is_hashval(Oid type);
 extern void choose_hashval_hash(Hasher *hasher);
+extern bool text_is_bigint(const char *text, int64 *value);
 extern uint64 parse_hashval(const char *text);
 extern bool function_is_classic_hash(Oid function);
 extern Hasher *classic_hasher_create(Oid type, int32 seed, MemoryContext context);

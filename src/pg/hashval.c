@@ -7,7 +7,6 @@
  */
 #include "pg/hasher.h"
 
-#include "access/transam.h"
 #include "access/tupmacs.h"
 #include "catalog/pg_type.h"
 #include "utils/builtins.h"
@@ -59,22 +58,29 @@ hll_hashval_int4(PG_FUNCTION_ARGS)
 }
 
 bool
-type_is_hashval(Oid type)
+text_is_bigint(const char *text, int64 *value)
 {
-	Oid input;
-	Oid unused;
+	char *end;
 
-	type = getBaseType(type);
-	if (type < FirstNormalObjectId || get_typlen(type) != sizeof(int64))
-		return false;
-	getTypeInputInfo(type, &input, &unused);
-	return function_address(input) == hll_hashval_in;
+	errno = 0;
+	*value = strtoll(text, &end, 10);
+	return errno == 0 && end != text && end[strspn(end, " \t\r\n")] == '\0';
 }
 
+/* For an untyped literal where postgresql-hll takes a hash value. */
 uint64
 parse_hashval(const char *text)
 {
-	return DatumGetInt64(DirectFunctionCall1(int8in, CStringGetDatum(text)));
+	int64 value;
+
+	if (!text_is_bigint(text, &value))
+		ereport(
+			ERROR, errcode(ERRCODE_INVALID_TEXT_REPRESENTATION),
+			errmsg("invalid input syntax for type %s: \"%s\"", "hll_hashval", text),
+			errdetail("An untyped literal is taken as a hash value here."),
+			errhint(
+				"Cast it to text for a compact sketch, or pass it through hll_hash_text() for a classic one."));
+	return value;
 }
 
 static inline uint64
@@ -151,9 +157,18 @@ murmur3_varlena(Hasher *hasher, Datum value)
 	return hash_varlena(hasher, value, murmur3_of_bytes);
 }
 
+/* A type without a send function is no error while its values are all NULL. */
 static uint64
 murmur3_send_form(Hasher *hasher, Datum value)
 {
+	if (!OidIsValid(hasher->function.fn_oid))
+	{
+		Oid send;
+		bool is_varlena;
+
+		getTypeBinaryOutputInfo(hasher->type, &send, &is_varlena);
+		fmgr_info_cxt(send, &hasher->function, hasher->context);
+	}
 	return murmur3_varlena(hasher,
 						   PointerGetDatum(SendFunctionCall(&hasher->function, value)));
 }
@@ -185,14 +200,7 @@ classic_hasher_create(Oid type, int32 seed, MemoryContext context)
 	else if (length == -2 || length == 1 || length == 2 || length == 4 || length == 8)
 		hasher->hash = murmur3_by_reference;
 	else
-	{
-		Oid send;
-		bool is_varlena;
-
-		getTypeBinaryOutputInfo(hasher->type, &send, &is_varlena);
-		fmgr_info_cxt(send, &hasher->function, context);
 		hasher->hash = murmur3_send_form;
-	}
 	return hasher;
 }
 

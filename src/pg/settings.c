@@ -171,17 +171,15 @@ PG_FUNCTION_INFO_V1(hll_set_defaults);
 Datum
 hll_set_defaults(PG_FUNCTION_ARGS)
 {
-	Datum previous[CLASSIC_PARAMETERS];
+	Datum previous[] = {
+		Int32GetDatum(defaults[LOG2M]), Int32GetDatum(defaults[REGWIDTH]),
+		Int64GetDatum(defaults[EXPTHRESH]), Int32GetDatum(defaults[SPARSEON])};
 
 	/* Check them all before changing any. */
 	(void) classic_shape_from_arguments(fcinfo, 0);
 	for (int i = 0; i < CLASSIC_PARAMETERS; i++)
-	{
-		previous[i] =
-			i == EXPTHRESH ? Int64GetDatum(defaults[i]) : Int32GetDatum(defaults[i]);
 		set_for_session(default_settings[i], &defaults[i],
 						(int) classic_parameter(PG_GETARG_DATUM(i), i));
-	}
 	return result_record(fcinfo, previous);
 }
 

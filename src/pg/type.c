@@ -98,8 +98,8 @@ apply_typmod(Datum value, int32 typmod, struct Node *escontext)
 		errmsg("sketch does not fit type hll%s", typmod_text(column)),
 		errdetail("The value is %s.", describe_shape(shape)),
 		shape_is_classic(shape)
-			? errhint(
-				  "Build it with the same four parameters, or use type hll without modifiers.")
+			? errhint("Give hll_empty() or hll_add_agg() the parameters %s.",
+					  typmod_text(column))
 			: errhint(
 				  "Precision cannot be raised. Build the sketch at %d, or use type hll(%d).",
 				  column.precision, shape.precision));

@@ -77,23 +77,32 @@ over_budget(const Queue *queue)
 	return queue->memory > (Size) work_mem * 1024;
 }
 
+/* Older rows first: whether empty classic sketches clash depends on the order. */
 static void
-merge_front(const Queue *queue, Sketch *into)
+union_of_frame(Queue *queue, Sketch *frame, const Allocator *allocator)
 {
+	sketch_init_blank(frame, allocator);
 	for (int i = list_length(queue->front); i-- > 0;)
 	{
 		const Row *row = list_nth(queue->front, i);
 
-		hll_merge_bytes(into, row->bytes, row->size);
+		hll_merge_bytes(frame, row->bytes, row->size);
 		if (row->covers_rest)
 			break;
 	}
+	hll_merge_sketch(frame, &queue->back_union);
 }
 
 static void
 collapse(Queue *queue)
 {
-	merge_front(queue, &queue->back_union);
+	Sketch frame;
+
+	if (queue->collapsed)
+		return;
+	union_of_frame(queue, &frame, &queue->back_union.allocator);
+	sketch_free(&queue->back_union);
+	queue->back_union = frame;
 	list_free_deep(queue->front);
 	list_free_deep(queue->back);
 	queue->front = queue->back = NIL;
@@ -200,7 +209,6 @@ hll_union_moving_final(PG_FUNCTION_ARGS)
 	if (queue == NULL ||
 		(queue->front == NIL && queue->back == NIL && !queue->collapsed))
 		PG_RETURN_NULL();
-	sketch_copy(&frame, &queue->back_union, &current_allocator);
-	merge_front(queue, &frame);
+	union_of_frame(queue, &frame, &current_allocator);
 	return hll_encode(&frame);
 }

@@ -8,7 +8,8 @@ import pytest
 from helpers import plan, rows, value
 from servers import Server, pg_config
 
-EVENTS = "SELECT g % 8 AS site, g % 5 AS day, g % 70001 AS user_id FROM generate_series(1, 200000) g"
+EVENTS = """SELECT g % 8 AS site, g % 5 AS day, g % 70001 AS user_id
+    FROM generate_series(1, 200000) g"""
 
 ELEMENTS = ["user_id", "user_id::text, 12", "hll_hash_integer(user_id)"]
 
@@ -87,6 +88,5 @@ def test_distributed_rollup_upserts_and_unions(coordinator, element):
 
         query = "SELECT day, hll_union_agg(users) FROM daily GROUP BY day ORDER BY day"
         assert "hll_union_agg" in worker_query(coordinator, query)
-        assert rows(coordinator, query) == rows(
-            coordinator, f"SELECT day, hll_add_agg({element}) FROM one_node GROUP BY day ORDER BY day"
-        )
+        expected = f"SELECT day, hll_add_agg({element}) FROM one_node GROUP BY day ORDER BY day"
+        assert rows(coordinator, query) == rows(coordinator, expected)

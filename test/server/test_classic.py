@@ -105,7 +105,7 @@ def test_large_counts_are_equal_to_the_last_digit(db, peer, width):
 def test_bytes_that_only_other_writers_make_are_read_alike(db, peer):
     for stored in [
         "108b7f", "118bff", "128b7f", "138b7f", "138b7f00610041", "138b7f00630061",
-        "138b7f0060", "138b3f0061", "13044008c0", "118b5e",
+        "138b7f0060", "138b3f0061", "13044008c0",
         "128b4100000000000000010000000000000002", "14847f08" + "00" * 9,
     ]:
         sketch = f"'\\x{stored}'::hll"

@@ -183,7 +183,8 @@ def test_rescans_follow_their_parameters(db, events):
         SELECT id % d, hll_add_agg(user_id) FROM events WHERE day <= d GROUP BY 1 ORDER BY 1) s"""
     assert_direct_and_same(db, query)
     assert_direct_and_same(db, """SELECT (SELECT hll_count_distinct(user_id) FROM events
-        WHERE day = d AND id NOT IN (SELECT generate_series(1, 100))) FROM generate_series(1, 3) d""")
+        WHERE day = d AND id NOT IN (SELECT generate_series(1, 100)))
+        FROM generate_series(1, 3) d""")
 
     db.execute(f"{FORCE_PARALLEL}; SET enable_material = off")
     query = """SELECT * FROM (VALUES (1), (2), (3)) v (d)
@@ -270,3 +271,19 @@ def test_other_queries_get_the_ordinary_plan(db, events):
         "SELECT hll_add_agg(id) FROM (TABLE events UNION ALL TABLE indexed) s",
     ]:
         assert DIRECT_SCAN not in plan(db, query), query
+
+
+def test_a_function_redefined_after_planning(db, events):
+    db.execute("""CREATE FUNCTION f(int) RETURNS int STABLE LANGUAGE plpgsql
+        AS 'BEGIN RETURN $1; END'""")
+    query = "SELECT hll_add_agg(f(user_id)) FROM events"
+    expected = assert_direct_and_same(db, query)
+    db.execute(f"BEGIN; DECLARE c CURSOR FOR {query}; ALTER FUNCTION f VOLATILE")
+    assert rows(db, "FETCH c") == expected
+
+
+def test_wrapped_functions_and_columns_that_are_never_hashed(db, events):
+    db.execute("""ALTER FUNCTION hll_hashval_in SET search_path = pg_catalog;
+        ALTER TABLE events ADD rights aclitem""")
+    for hashed in "hll_hash_integer(id)", "hll_hash_any(rights)":
+        assert_direct_and_same(db, f"SELECT hll_add_agg({hashed}) FROM events")

@@ -12,7 +12,8 @@ def test_shards_aggregate_remotely(server, db):
         name = f"{db.info.dbname}_shard{shard}"
         db.execute(f"CREATE DATABASE {name}")
         with server.connect(name) as remote:
-            remote.execute("CREATE EXTENSION hll; CREATE TABLE events (shard int, day int, user_id int)")
+            remote.execute("CREATE EXTENSION hll")
+            remote.execute("CREATE TABLE events (shard int, day int, user_id int)")
         db.execute(f"""
             CREATE SERVER shard{shard} FOREIGN DATA WRAPPER postgres_fdw OPTIONS (
                 host '{server.directory}', port '5432', dbname '{name}',

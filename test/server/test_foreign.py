@@ -39,7 +39,7 @@ def test_unions_are_the_librarys(db, name):
     assert cases
     for case in cases:
         union = known[f"{case}.union"]
-        a, b = (f"hll_fold({imported(known[case + s])}, {union['precision']})" for s in (".a", ".b"))
+        a, b = (f"hll_fold({imported(known[f'{case}.{s}'])}, {union['precision']})" for s in "ab")
         assert value(db, f"SELECT md5(hll_registers({a} || {b}))") == union["registers_md5"], case
         assert value(db, f"SELECT hll_jaccard({a} || {b}, {imported(union)})") == 1
 

@@ -110,10 +110,12 @@ def test_a_latin1_database_hashes_as_a_utf8_one(db, latin1_db):
     results = []
     for side in db, latin1_db:
         side.execute("""CREATE TYPE label AS ENUM ('déjà');
-            CREATE TABLE t AS SELECT repeat('é', g % 3) || g AS word FROM generate_series(1, 999) g""")
+            CREATE TABLE t AS SELECT repeat('é', g % 3) || g AS word
+            FROM generate_series(1, 999) g""")
         results.append(rows(side, """
             SELECT hll_add_agg(word), hll_add_agg(word::name), hll_add_agg(word::char(9)),
-                   hll_add_agg(ARRAY[word]), hll_add_agg('déjà'::label), hll_add(NULL, 'ÿ') FROM t
+                   hll_add_agg(ARRAY[word]), hll_add_agg('déjà'::label), hll_add(NULL, 'ÿ'),
+                   hll_add_agg(jsonb_build_object('éé', word, 'abc', 1)) FROM t
         """) + rows(side, "SELECT hll_add_agg(word) FROM t"))
     assert results[0] == results[1]
 
@@ -123,7 +125,8 @@ def test_citext_and_nondeterministic_collations_count_as_distinct_does(db):
         CREATE COLLATION folded (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
         CREATE TABLE t AS SELECT unnest('{Ann,ANN,ann,Bob,Änn}'::text[]) AS word""")
     for x in [
-        "word::citext", "word COLLATE folded", "word::char(5) COLLATE folded",
+        "word::citext", "word COLLATE folded",
+        "(word || repeat(' ', ascii(word) % 3))::bpchar COLLATE folded",
         "word::name COLLATE folded", "ARRAY[word] COLLATE folded", "(word COLLATE folded, 1)",
     ]:
         assert rows(db, f"SELECT hll_count_distinct({x}), count(DISTINCT {x}) FROM t") == [(3, 3)]

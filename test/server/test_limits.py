@@ -22,8 +22,8 @@ def test_memory_is_flat_over_50_million_rows(db):
 def test_hashing_leaves_nothing_behind(db, direct):
     db.execute(f"""SET hll.enable_direct_scan = {direct};
         CREATE TYPE pair AS (a int, b text);
-        CREATE TABLE t AS SELECT g, g / 3.0 AS n, ARRAY[g] AS a, (g, g)::pair AS r, to_jsonb(g) AS j,
-            repeat('x', CASE g % 100 WHEN 0 THEN 50000 ELSE 1 END) AS big
+        CREATE TABLE t AS SELECT g, g / 3.0 AS n, ARRAY[g] AS a, (g, g)::pair AS r,
+            to_jsonb(g) AS j, repeat('x', CASE g % 100 WHEN 0 THEN 50000 ELSE 1 END) AS big
         FROM generate_series(1, 100000) g""")
     aggregates = ", ".join(f"hll_add_agg({column})" for column in ["n", "a", "r", "j", "big"])
     query = f"SELECT {aggregates} FROM t WHERE g <= "
@@ -38,6 +38,17 @@ def test_small_groups_have_small_states_even_at_precision_24(db, element):
     baseline = memory_at_end(db, query.format("count(*)"))
     used = memory_at_end(db, query.format(f"hll_add_agg({element}, 24)"))
     assert (used - baseline) / 100000 < 200
+
+
+def test_finished_partitions_give_their_memory_back(db):
+    db.execute("CREATE TABLE t (k int) PARTITION BY LIST (k)")
+    for k in range(100):
+        db.execute(f"""CREATE TABLE t{k} PARTITION OF t FOR VALUES IN ({k});
+            INSERT INTO t SELECT {k} FROM generate_series(1, 50)""")
+    db.execute("ANALYZE t")
+    query = f"SELECT {', '.join(f'hll_add_agg(k, {p})' for p in range(4, 24))} FROM t WHERE k > "
+    none_scanned = memory_at_end(db, query + "(SELECT 99)")
+    assert memory_at_end(db, query + "(SELECT -1)") < none_scanned + 2000000
 
 
 def test_long_work_can_be_cancelled(db):

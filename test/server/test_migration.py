@@ -40,7 +40,8 @@ MEMBER = "IN (SELECT objid FROM pg_depend WHERE deptype = 'e' AND refobjid > 163
 CATALOG = [
     f"""SELECT oid::regprocedure::text, pg_get_function_arguments(oid), prorettype::regtype::text,
             prosupport::text, obj_description(oid),
-            to_jsonb(p) - '{{oid,proargtypes,proallargtypes,prorettype,provariadic,proargdefaults}}'::text[]
+            to_jsonb(p) - '{{oid,proargtypes,proallargtypes,prorettype}}'::text[]
+                - 'provariadic' - 'proargdefaults'
         FROM pg_proc p WHERE oid {MEMBER}""",
     f"""SELECT aggfnoid::regprocedure::text, aggtransfn::regprocedure::text, to_jsonb(a)
         FROM pg_aggregate a WHERE aggfnoid {MEMBER}""",
@@ -110,7 +111,7 @@ def test_every_version_with_that_catalog_updates(db, new_peer, peer):
     name = peer.info.dbname
     swap(new_peer)
     with new_peer.connect(name) as swapped:
-        for minor in range(15, 21):
+        for minor in range(15, 22):
             with swapped.transaction(force_rollback=True):
                 swapped.execute(
                     f"UPDATE pg_extension SET extversion = '2.{minor}' WHERE extname = 'hll'"

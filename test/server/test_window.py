@@ -60,3 +60,9 @@ def test_the_queue_stays_within_work_mem(db):
 
     assert window_memory("4MB") > 1000000
     assert window_memory("256kB") < 600000
+
+
+def test_empty_classic_sketches_that_clash_only_with_each_other(db):
+    assert rows(db, """SELECT hll_count(hll_union_agg(h) OVER (ROWS 2 PRECEDING))
+        FROM unnest(ARRAY[hll_empty(12), hll_empty(12), hll_add(NULL, 1), hll_empty()]) h
+    """) == [(0,), (0,), (1,), (1,)]

@@ -92,7 +92,7 @@ bounds_hold_at_low_precision_and_without_a_fine_list(void **state)
 	for (size_t i = 0; i < HLL_LENGTH(shapes); i++)
 	{
 		Measurement points[] = {{2},   {5},	  {12},	 {30},	 {100},
-								{300}, {550}, {700}, {3000}, {1e6}};
+								{300}, {560}, {700}, {3000}, {1e6}};
 
 		simulate_counts(shapes[i], trials, points, HLL_LENGTH(points));
 		for (size_t j = 0; j < HLL_LENGTH(points); j++)

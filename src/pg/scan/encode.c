@@ -36,39 +36,37 @@ struct Encoder
 	int key_count;
 	Source *sources;  /* the keys, then the sketches' values */
 	List *aggregates; /* of Aggref, count(*) included */
-	Hasher **hashers; /* NULL until the first row */
-	MemoryContext batch_context;
+	List *sketches;	  /* the same without count(*) */
 	GroupLayout layout;
+
+	/* These last from the first row until encoder_release. */
+	MemoryContext rows_context;
+	MemoryContext batch_context;
+	Hasher **hashers;
 	HashedBatch hashed;
 };
-
-static List *
-plan_aggregates(const CustomScan *plan, int *sketch_count)
-{
-	List *aggregates = NIL;
-	ListCell *cell;
-
-	*sketch_count = 0;
-	foreach (cell, plan->custom_scan_tlist)
-	{
-		Aggref *aggref = (Aggref *) lfirst_node(TargetEntry, cell)->expr;
-
-		if (IsA(aggref, Aggref))
-		{
-			aggregates = lappend(aggregates, aggref);
-			*sketch_count += !aggref->aggstar;
-		}
-	}
-	return aggregates;
-}
 
 int
 plan_key_count(const CustomScan *plan)
 {
-	int sketch_count;
+	return list_length(plan->custom_exprs) - list_length(plan->custom_private);
+}
 
-	plan_aggregates(plan, &sketch_count);
-	return list_length(plan->custom_exprs) - sketch_count;
+static Expr *
+aggregate_argument(const Aggref *aggref, int position)
+{
+	return list_nth_node(TargetEntry, aggref->args, position)->expr;
+}
+
+/* The hll_hash_* call around a sketch's value, or NULL. */
+static FuncExpr *
+hash_call(const Encoder *encoder, int sketch)
+{
+	if (!list_nth_int(((CustomScan *) encoder->node->ss.ps.plan)->custom_private,
+					  sketch))
+		return NULL;
+	return castNode(FuncExpr,
+					aggregate_argument(list_nth(encoder->sketches, sketch), 0));
 }
 
 static int
@@ -86,13 +84,20 @@ encoder_create(CustomScanState *node, int column_count)
 	ListCell *cell;
 
 	encoder->node = node;
-	encoder->aggregates = plan_aggregates(plan, &encoder->layout.sketch_count);
+	foreach (cell, plan->custom_scan_tlist)
+	{
+		Aggref *aggref = (Aggref *) lfirst_node(TargetEntry, cell)->expr;
+
+		if (IsA(aggref, Aggref))
+			encoder->aggregates = lappend(encoder->aggregates, aggref);
+		if (IsA(aggref, Aggref) && !aggref->aggstar)
+			encoder->sketches = lappend(encoder->sketches, aggref);
+	}
+	encoder->layout.sketch_count = list_length(encoder->sketches);
 	encoder->key_count = plan_key_count(plan);
 	encoder->sources = palloc0(list_length(plan->custom_exprs) * sizeof(Source));
 	encoder->layout.key_words = encoder->key_count > 0 ? 1 : 0;
 	encoder->layout.shapes = palloc(encoder->layout.sketch_count * sizeof(Shape));
-	encoder->batch_context = AllocSetContextCreate(
-		CurrentMemoryContext, "hll direct scan batch", ALLOCSET_SMALL_SIZES);
 	foreach (cell, plan->custom_exprs)
 	{
 		Source *source = &encoder->sources[foreach_current_index(cell)];
@@ -110,13 +115,8 @@ encoder_create(CustomScanState *node, int column_count)
 	}
 
 	/* We stand in for the hll_hash functions, so check the right to call them. */
-	foreach (cell, encoder->aggregates)
-	{
-		ScanAggregate aggregate;
-
-		if (recognize_aggregate(lfirst(cell), &aggregate) && aggregate.hash != NULL)
-			ExecInitExpr((Expr *) aggregate.hash, NULL);
-	}
+	for (int i = 0; i < encoder->layout.sketch_count; i++)
+		ExecInitExpr((Expr *) hash_call(encoder, i), NULL);
 	return encoder;
 }
 
@@ -135,51 +135,64 @@ aggregate_shape(const Aggref *aggref, bool classic)
 
 	for (int i = 0; i < count; i++)
 		parameters[i] = classic_parameter(
-			castNode(Const, list_nth_node(TargetEntry, aggref->args, i + 1)->expr)
-				->constvalue,
-			i);
+			castNode(Const, aggregate_argument(aggref, i + 1))->constvalue, i);
 	if (classic)
 		return classic_shape(parameters, count);
 	check_precision((int) parameters[0]);
 	return compact_shape(ORIGIN_NATIVE, (int) parameters[0]);
 }
 
-/*
- * Waits for the first row, as the aggregates do before they raise an error.  It
- * also spares the memory of partitions that turn out to have none.
- */
+static Hasher *
+sketch_hasher(const Encoder *encoder, int sketch)
+{
+	const Aggref *aggref = list_nth(encoder->sketches, sketch);
+	const FuncExpr *call = hash_call(encoder, sketch);
+
+	if (call == NULL)
+		return hasher_create(exprType((Node *) aggregate_argument(aggref, 0)),
+							 aggref->inputcollid, CurrentMemoryContext);
+	return classic_hasher_create(
+		exprType(linitial(call->args)),
+		DatumGetInt32(lsecond_node(Const, call->args)->constvalue),
+		CurrentMemoryContext);
+}
+
+/* Waits for the first row, as the aggregates do before they raise an error. */
 static void
 prepare_for_rows(Encoder *encoder)
 {
-	int sketch = 0;
-	ListCell *cell;
+	int sketch_count = encoder->layout.sketch_count;
 
-	encoder->hashers = palloc(encoder->layout.sketch_count * sizeof(Hasher *));
-	foreach (cell, encoder->aggregates)
+	encoder->rows_context = AllocSetContextCreate(
+		CurrentMemoryContext, "hll direct scan rows", ALLOCSET_DEFAULT_SIZES);
+	encoder->batch_context = AllocSetContextCreate(
+		encoder->rows_context, "hll direct scan batch", ALLOCSET_SMALL_SIZES);
+
+	MemoryContext caller = MemoryContextSwitchTo(encoder->rows_context);
+
+	encoder->hashers = palloc(sketch_count * sizeof(Hasher *));
+	for (int i = 0; i < sketch_count; i++)
 	{
-		Aggref *aggref = lfirst(cell);
-		ScanAggregate aggregate;
-		Hasher *hasher;
-
-		if (!recognize_aggregate(aggref, &aggregate) || aggregate.value == NULL)
-			continue;
-		if (aggregate.hash != NULL)
-			hasher = classic_hasher_create(
-				aggregate.value_type,
-				DatumGetInt32(lsecond_node(Const, aggregate.hash->args)->constvalue),
-				CurrentMemoryContext);
-		else
-			hasher = hasher_create(aggregate.value_type, aggref->inputcollid,
-								   CurrentMemoryContext);
-		encoder->hashers[sketch] = hasher;
-		encoder->layout.shapes[sketch++] = aggregate_shape(aggref, hasher->classic);
+		encoder->hashers[i] = sketch_hasher(encoder, i);
+		encoder->layout.shapes[i] = aggregate_shape(list_nth(encoder->sketches, i),
+													encoder->hashers[i]->classic);
 	}
-	for (int i = 0; i < encoder->key_count + sketch; i++)
+	for (int i = 0; i < encoder->key_count + sketch_count; i++)
 	{
 		if (encoder->sources[i].expression != NULL)
 			encoder->sources[i].computed = palloc(sizeof(Column));
 	}
 	hashed_batch_init(&encoder->hashed, &encoder->layout);
+	MemoryContextSwitchTo(caller);
+}
+
+/* After the last row: an Append may have thousands more tables to go. */
+void
+encoder_release(Encoder *encoder)
+{
+	if (encoder->rows_context != NULL)
+		MemoryContextDelete(encoder->rows_context);
+	encoder->rows_context = NULL;
 }
 
 static const Column *
@@ -279,7 +292,7 @@ hash_column(Hasher *hasher, const Column *column, int rows, HashColumn *input)
 const HashedBatch *
 encode_batch(Encoder *encoder, const Batch *batch)
 {
-	if (encoder->hashers == NULL)
+	if (encoder->rows_context == NULL)
 		prepare_for_rows(encoder);
 	MemoryContextReset(encoder->batch_context);
 	encode_keys(encoder, batch);

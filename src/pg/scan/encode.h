@@ -13,6 +13,7 @@ typedef struct Encoder Encoder;
 extern Encoder *encoder_create(CustomScanState *node, int column_count);
 extern const GroupLayout *encoder_layout(const Encoder *encoder);
 extern const HashedBatch *encode_batch(Encoder *encoder, const Batch *batch);
+extern void encoder_release(Encoder *encoder);
 extern void store_group(const Encoder *encoder, ScanGroup *group, TupleTableSlot *slot);
 extern int plan_key_count(const CustomScan *plan);
 

@@ -66,6 +66,7 @@ read_table(DirectScanState *state)
 			grouper_add(state->grouper, encode_batch(state->encoder, batch));
 	}
 	pfree(batch->columns);
+	encoder_release(state->encoder);
 	state->table_read = true;
 }
 

@@ -59,8 +59,10 @@ plan_direct_scan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path,
 		if (!recognize_aggregate(lfirst(cell), &aggregate))
 			elog(ERROR, "unexpected aggregate in a direct scan");
 		aggregates = lappend(aggregates, lfirst(cell));
-		if (aggregate.value != NULL)
-			expressions = lappend(expressions, aggregate.value);
+		if (aggregate.value == NULL)
+			continue;
+		expressions = lappend(expressions, aggregate.value);
+		scan->custom_private = lappend_int(scan->custom_private, aggregate.hashed);
 	}
 
 	List *scan_tuple = add_to_flat_tlist(

@@ -118,12 +118,9 @@ recognize_aggregate(Aggref *aggref, ScanAggregate *aggregate)
 
 	Expr *value = linitial_node(TargetEntry, aggref->args)->expr;
 
-	if (is_classic_hash_call(value))
-	{
-		aggregate->hash = (FuncExpr *) value;
-		value = linitial(aggregate->hash->args);
-	}
-	aggregate->value_type = exprType((Node *) value);
+	aggregate->hashed = is_classic_hash_call(value);
+	if (aggregate->hashed)
+		value = linitial(((FuncExpr *) value)->args);
 	aggregate->value = strip_relabels(value);
 	return IsA(aggregate->value, Var) ? is_plain_expression(value)
 									  : is_fixed_width_expression(value);

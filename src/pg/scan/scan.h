@@ -21,6 +21,8 @@
  * The node's scan tuple (custom_scan_tlist) holds the table columns that it
  * reads, then the group keys that are not plain columns, then the partial
  * aggregates.  custom_exprs holds every group key, then each sketch's value.
+ * custom_private says of each sketch whether its value is in an hll_hash_* call:
+ * the executor must not ask the catalogs again, which may have changed.
  */
 #ifndef HLL_SCAN_H
 #define HLL_SCAN_H
@@ -39,8 +41,7 @@
 typedef struct ScanAggregate
 {
 	Expr *value; /* NULL for count(*) */
-	Oid value_type;
-	FuncExpr *hash; /* the hll_hash_* call around the value, or NULL */
+	bool hashed; /* is there an hll_hash_* call around the value? */
 } ScanAggregate;
 
 /* A condition that the scan evaluates by itself. */

@@ -52,8 +52,7 @@ struct Grouper
 	bool bypass_table;
 	uint32 emitted;
 
-	List *waiting; /* of Partition */
-	HashedBatch batch;
+	List *waiting;	/* of Partition */
 	uint64 *record; /* key words, a hash for each sketch, and their null flags */
 	Size record_bytes;
 
@@ -285,29 +284,32 @@ read_rows(Grouper *grouper, BufFile *file)
 {
 	int words = grouper->layout->key_words;
 	int sketches = grouper->layout->sketch_count;
-	HashedBatch *batch = &grouper->batch;
+	HashedBatch batch;
 	uint64 *record = grouper->record;
 	const bool *nulls = (const bool *) (record + words + sketches);
 
+	hashed_batch_init(&batch, grouper->layout);
 	do
 	{
 		CHECK_FOR_INTERRUPTS();
-		for (batch->rows = 0; batch->rows < BATCH_ROWS &&
-							  read_bytes(file, record, grouper->record_bytes, true);
-			 batch->rows++)
+		for (batch.rows = 0; batch.rows < BATCH_ROWS &&
+							 read_bytes(file, record, grouper->record_bytes, true);
+			 batch.rows++)
 		{
 			for (int i = 0; i < words; i++)
-				batch->keys[batch->rows * words + i] = record[i];
+				batch.keys[batch.rows * words + i] = record[i];
 			for (int i = 0; i < sketches; i++)
 			{
-				batch->inputs[i].hashes[batch->rows] = record[words + i];
-				batch->inputs[i].nulls[batch->rows] = nulls[i];
-				batch->inputs[i].has_nulls = true;
+				batch.inputs[i].hashes[batch.rows] = record[words + i];
+				batch.inputs[i].nulls[batch.rows] = nulls[i];
+				batch.inputs[i].has_nulls = true;
 			}
 		}
-		if (batch->rows > 0)
-			grouper_add(grouper, batch);
-	} while (batch->rows == BATCH_ROWS);
+		if (batch.rows > 0)
+			grouper_add(grouper, &batch);
+	} while (batch.rows == BATCH_ROWS);
+	pfree(batch.keys);
+	pfree(batch.inputs);
 }
 
 /* Once part of an input is on disk, all of it goes there. */
@@ -336,8 +338,6 @@ read_next_partition(Grouper *grouper)
 	grouper->input = *(Partition *) llast(grouper->waiting);
 	pfree(llast(grouper->waiting));
 	grouper->waiting = list_delete_last(grouper->waiting);
-	if (grouper->batch.inputs == NULL)
-		hashed_batch_init(&grouper->batch, grouper->layout);
 
 	clear_table(grouper);
 	if (rewind_file(grouper->input.groups))

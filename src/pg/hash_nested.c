@@ -1,0 +1,218 @@
+/*
+ * hash_nested.c
+ *	  The types that hold other values: arrays, rows, ranges and jsonb.
+ *
+ * Each part is hashed alone and then chained, so parts cannot run together.
+ * PostgreSQL's own hash functions for these will not do: they suit hash tables,
+ * where collisions only cost time, and give 1 and -1 the same hash.  Stored
+ * sketches depend on every step in this file.
+ */
+#include "pg/hasher.h"
+
+#include "access/htup_details.h"
+#include "catalog/pg_type.h"
+#include "miscadmin.h"
+#include "utils/array.h"
+#include "utils/jsonb.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+#include "utils/multirangetypes.h"
+#include "utils/rangetypes.h"
+#include "utils/typcache.h"
+
+#include "engine/hash.h"
+
+/* Each kind of container starts its chain differently. */
+#define ARRAY_MARK 'a'
+#define ROW_MARK 'r'
+#define RANGE_MARK 'g'
+#define MULTIRANGE_MARK 'm'
+
+static uint64
+chain_part(uint64 chain, Hasher *hasher, Datum value, bool is_null)
+{
+	CHECK_FOR_INTERRUPTS();
+	return is_null ? hash_word(chain) : hash_pair(chain, hasher->hash(hasher, value));
+}
+
+/* Equal arrays have equal bounds too. */
+static uint64
+hash_array_elements(Hasher *hasher, Datum value)
+{
+	ArrayType *array = DatumGetArrayTypeP(value);
+	ArrayIterator iterator = array_create_iterator(array, 0, NULL);
+	uint64 chain = hash_pair(ARRAY_MARK, ARR_NDIM(array));
+	Datum element;
+	bool is_null;
+
+	check_stack_depth();
+	for (int i = 0; i < ARR_NDIM(array); i++)
+		chain = hash_pair(chain, (uint64) ARR_DIMS(array)[i] << 32 |
+									 (uint32) ARR_LBOUND(array)[i]);
+	while (array_iterate(iterator, &element, &is_null))
+		chain = chain_part(chain, hasher->parts[0], element, is_null);
+	array_free_iterator(iterator);
+	return chain;
+}
+
+static uint64
+hash_row_fields(Hasher *hasher, Datum value)
+{
+	HeapTupleHeader row = DatumGetHeapTupleHeader(value);
+	HeapTupleData tuple = {.t_len = HeapTupleHeaderGetDatumLength(row), .t_data = row};
+	Oid type = HeapTupleHeaderGetTypeId(row);
+	int32 typmod = HeapTupleHeaderGetTypMod(row);
+	TupleDesc descriptor = lookup_rowtype_tupdesc(type, typmod);
+	uint64 identifier = assign_record_type_identifier(type, typmod);
+	Datum *fields = palloc(descriptor->natts * (sizeof(Datum) + sizeof(bool)));
+	bool *nulls = (bool *) (fields + descriptor->natts);
+	uint64 chain = ROW_MARK;
+
+	check_stack_depth();
+	if (hasher->parts == NULL || hasher->row_identifier != identifier)
+	{
+		/* Each value of type record can have fields of its own. */
+		hasher->parts = NULL;
+		MemoryContextReset(hasher->context);
+		hasher->parts = MemoryContextAllocZero(hasher->context,
+											   descriptor->natts * sizeof(Hasher *));
+		hasher->row_identifier = identifier;
+	}
+	heap_deform_tuple(&tuple, descriptor, fields, nulls);
+	for (int i = 0; i < descriptor->natts; i++)
+	{
+		Form_pg_attribute field = TupleDescAttr(descriptor, i);
+
+		if (field->attisdropped)
+			continue;
+		if (hasher->parts[i] == NULL)
+			hasher->parts[i] =
+				hasher_create(field->atttypid, field->attcollation, hasher->context);
+		chain = chain_part(chain, hasher->parts[i], fields[i], nulls[i]);
+	}
+	ReleaseTupleDesc(descriptor);
+	pfree(fields);
+	return chain;
+}
+
+/* "type" is the range type's cache entry. */
+static uint64
+chain_range(uint64 chain, Hasher *hasher, TypeCacheEntry *type, const RangeType *range)
+{
+	RangeBound bounds[2];
+	bool empty;
+
+	range_deserialize(type, range, &bounds[0], &bounds[1], &empty);
+	chain = hash_pair(chain, empty);
+	for (int i = 0; i < 2 && !empty; i++)
+		chain = chain_part(hash_pair(chain, bounds[i].inclusive), hasher->parts[0],
+						   bounds[i].val, bounds[i].infinite);
+	return chain;
+}
+
+static uint64
+hash_range_bounds(Hasher *hasher, Datum value)
+{
+	return chain_range(RANGE_MARK, hasher,
+					   lookup_type_cache(hasher->type, TYPECACHE_RANGE_INFO),
+					   DatumGetRangeTypeP(value));
+}
+
+static uint64
+hash_multirange_bounds(Hasher *hasher, Datum value)
+{
+	TypeCacheEntry *range_type =
+		lookup_type_cache(hasher->type, TYPECACHE_MULTIRANGE_INFO)->rngtype;
+	MultirangeType *ranges = DatumGetMultirangeTypeP(value);
+	uint64 chain = MULTIRANGE_MARK;
+
+	for (uint32 i = 0; i < ranges->rangeCount; i++)
+		chain = chain_range(chain, hasher, range_type,
+							multirange_get_range(range_type, ranges, (int) i));
+	return chain;
+}
+
+/* An object's pairs are summed, as their stored order depends on the encoding. */
+static uint64
+hash_json_container(Hasher *hasher, JsonbContainer *container)
+{
+	JsonbIterator *iterator = JsonbIteratorInit(container);
+	uint64 chain = JsonContainerIsObject(container)	  ? '{'
+				   : JsonContainerIsScalar(container) ? '.'
+													  : '[';
+	uint64 key = 0;
+	JsonbIteratorToken token;
+	JsonbValue item;
+
+	check_stack_depth();
+	while ((token = JsonbIteratorNext(&iterator, &item, true)) != WJB_DONE)
+	{
+		uint64 hash = 'n';
+
+		CHECK_FOR_INTERRUPTS();
+		if (token != WJB_KEY && token != WJB_VALUE && token != WJB_ELEM)
+			continue;
+		if (item.type == jbvString)
+			hash = hash_pair(
+				's', hash_as_utf8(hasher, item.val.string.val, item.val.string.len));
+		else if (item.type == jbvNumeric)
+			hash = hash_numeric_text(hasher, NumericGetDatum(item.val.numeric));
+		else if (item.type == jbvBool)
+			hash = item.val.boolean ? 't' : 'f';
+		else if (item.type == jbvBinary)
+			hash = hash_json_container(hasher, item.val.binary.data);
+
+		if (token == WJB_KEY)
+			key = hash;
+		else
+			chain = token == WJB_VALUE ? chain + hash_pair(key, hash)
+									   : hash_pair(chain, hash);
+	}
+	return hash_word(chain);
+}
+
+static uint64
+hash_json(Hasher *hasher, Datum value)
+{
+	return hash_json_container(hasher, &DatumGetJsonbP(value)->root);
+}
+
+/* The type of an array's elements or a range's bounds, with its collation; or
+ * InvalidOid. */
+Oid
+part_type(Oid type, Oid *collation)
+{
+	Oid range = type_is_multirange(type) ? get_multirange_range(type) : type;
+
+	if (!type_is_range(range))
+		return get_element_type(type);
+	*collation = get_range_collation(range);
+	return get_range_subtype(range);
+}
+
+/* Returns false for a type that is not one of these. */
+bool
+choose_nested_hash(Hasher *hasher)
+{
+	Oid collation = hasher->collation;
+	Oid part = part_type(hasher->type, &collation);
+
+	check_stack_depth();
+	if (OidIsValid(part))
+	{
+		hasher->parts = MemoryContextAlloc(hasher->context, sizeof(Hasher *));
+		hasher->parts[0] = hasher_create(part, collation, hasher->context);
+		hasher->hash = type_is_range(hasher->type)		  ? hash_range_bounds
+					   : type_is_multirange(hasher->type) ? hash_multirange_bounds
+														  : hash_array_elements;
+	}
+	else if (type_is_rowtype(hasher->type))
+	{
+		hasher->context = AllocSetContextCreate(hasher->context, "hll row hasher",
+												ALLOCSET_SMALL_SIZES);
+		hasher->hash = hash_row_fields;
+	}
+	else if (hasher->type == JSONBOID)
+		hasher->hash = hash_json;
+	return hasher->hash != NULL;
+}
