@@ -8,9 +8,6 @@
 
 #include <math.h>
 
-#include "lib/stringinfo.h"
-#include "utils/builtins.h"
-
 PG_FUNCTION_INFO_V1(hll_cardinality);
 Datum
 hll_cardinality(PG_FUNCTION_ARGS)
@@ -39,29 +36,12 @@ hll_count(PG_FUNCTION_ARGS)
 	PG_RETURN_INT64(count_to_int64(estimate_best(&census)));
 }
 
-static const NamedEstimator *
-find_estimator(const char *name)
-{
-	StringInfoData known;
-
-	for (int i = 0; i < ESTIMATOR_COUNT; i++)
-	{
-		if (pg_strcasecmp(name, estimators[i].name) == 0)
-			return &estimators[i];
-	}
-	initStringInfo(&known);
-	for (int i = 0; i < ESTIMATOR_COUNT; i++)
-		appendStringInfo(&known, i == 0 ? "%s" : ", %s", estimators[i].name);
-	report_unknown_name("estimation method", name, known.data);
-	pg_unreachable();
-}
-
 PG_FUNCTION_INFO_V1(hll_estimate);
 Datum
 hll_estimate(PG_FUNCTION_ARGS)
 {
 	const NamedEstimator *estimator =
-		find_estimator(text_to_cstring(PG_GETARG_TEXT_PP(1)));
+		FIND_NAMED("estimation method", PG_GETARG_TEXT_PP(1), estimators);
 	Census census;
 	Sketch sketch;
 

@@ -6,6 +6,9 @@
  */
 #include "pg/errors.h"
 
+#include "lib/stringinfo.h"
+#include "utils/builtins.h"
+
 /* The name of the hash that filled a sketch, as hll_info gives it. */
 const char *
 origin_name(Shape shape)
@@ -93,11 +96,28 @@ report_merge_mismatch(Shape first, Shape second)
 			errhint("%s", hint));
 }
 
-void
-report_unknown_name(const char *kind, const char *name, const char *known)
+/* Each entry of the table starts with its name.  An unknown name is an error. */
+const void *
+find_named(const char *kind, const text *wanted, const void *table, size_t count,
+		   size_t entry_size)
 {
+	char *name = text_to_cstring(wanted);
+	StringInfoData known;
+
+	initStringInfo(&known);
+	for (size_t i = 0; i < count; i++)
+	{
+		const char *const *entry =
+			(const void *) ((const char *) table + i * entry_size);
+
+		if (pg_strcasecmp(name, *entry) == 0)
+			return entry;
+		appendStringInfoString(&known, i == 0 ? "" : ", ");
+		appendStringInfoString(&known, *entry);
+	}
 	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-			errmsg("unknown %s \"%s\"", kind, name), errhint("Use one of: %s.", known));
+			errmsg("unknown %s \"%s\"", kind, name),
+			errhint("Use one of: %s.", known.data));
 }
 
 void

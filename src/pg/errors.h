@@ -15,8 +15,13 @@ extern char *describe_shape(Shape shape);
 /* With a soft-error context, on PostgreSQL 16 or later, this returns. */
 extern void report_bad_sketch(Status status, struct Node *escontext);
 extern void report_merge_mismatch(Shape first, Shape second);
-extern void report_unknown_name(const char *kind, const char *name, const char *known);
 extern void check_precision(int precision);
+
+extern const void *find_named(const char *kind, const text *wanted, const void *table,
+							  size_t count, size_t entry_size);
+
+#define FIND_NAMED(kind, wanted, table)                                                \
+	find_named(kind, wanted, table, lengthof(table), sizeof((table)[0]))
 
 static inline void
 check_stored(Status status)

@@ -4,27 +4,7 @@
  */
 #include "pg/datum.h"
 
-#include "lib/stringinfo.h"
-#include "utils/builtins.h"
-
 #include "format/foreign.h"
-
-static const ForeignFormat *
-find_format(const char *name)
-{
-	StringInfoData known;
-
-	for (int i = 0; i < FOREIGN_FORMAT_COUNT; i++)
-	{
-		if (pg_strcasecmp(name, foreign_formats[i].name) == 0)
-			return &foreign_formats[i];
-	}
-	initStringInfo(&known);
-	for (int i = 0; i < FOREIGN_FORMAT_COUNT; i++)
-		appendStringInfo(&known, i == 0 ? "%s" : ", %s", foreign_formats[i].name);
-	report_unknown_name("import format", name, known.data);
-	pg_unreachable();
-}
 
 /* Says what the bytes are instead, where that is plain. */
 static const char *
@@ -49,7 +29,8 @@ PG_FUNCTION_INFO_V1(hll_import);
 Datum
 hll_import(PG_FUNCTION_ARGS)
 {
-	const ForeignFormat *format = find_format(text_to_cstring(PG_GETARG_TEXT_PP(1)));
+	const ForeignFormat *format =
+		FIND_NAMED("import format", PG_GETARG_TEXT_PP(1), foreign_formats);
 	bytea *value = PG_GETARG_BYTEA_PP(0);
 	Sketch sketch;
 
@@ -75,12 +56,11 @@ PG_FUNCTION_INFO_V1(hll_export);
 Datum
 hll_export(PG_FUNCTION_ARGS)
 {
-	char *format = text_to_cstring(PG_GETARG_TEXT_PP(1));
+	static const char *const formats[] = {"redis"};
 	ByteBuffer buffer = varlena_buffer();
 	Sketch sketch;
 
-	if (pg_strcasecmp(format, "redis") != 0)
-		report_unknown_name("export format", format, "redis");
+	(void) FIND_NAMED("export format", PG_GETARG_TEXT_PP(1), formats);
 	hll_decode(PG_GETARG_DATUM(0), &sketch);
 	if (redis_export(&sketch, &buffer).code != HLL_OK)
 		ereport(
