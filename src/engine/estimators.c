@@ -102,26 +102,39 @@ estimate_hll(const Histogram *histogram)
 									histogram->precision + histogram->max_rank - 1);
 }
 
-/* The mean bias of the points whose raw estimates are nearest. */
+/* The mean raw estimate at a point of the table. */
+static double
+raw_at(int precision, int point)
+{
+	return (double) bias_point_count(precision, point) +
+		   bias_table[precision - MIN_PRECISION][point];
+}
+
+/*
+ * The mean bias of the points whose raw estimates are nearest, moved along
+ * their slope.  The mean alone is a staircase, whose steps show at precision 17.
+ */
 static double
 nearest_bias(int precision, double raw)
 {
 	const float *biases = bias_table[precision - MIN_PRECISION];
-	double total = 0;
+	double bias = 0;
+	double centre = 0;
 	int first = 0;
+	int last = BIAS_NEIGHBOURS - 1;
 
 	/* Raw estimates rise with the count, so the nearest points are adjacent. */
-	for (int next = BIAS_NEIGHBOURS; next < BIAS_POINTS; first++, next++)
+	for (; last + 1 < BIAS_POINTS &&
+		   raw_at(precision, last + 1) - raw < raw - raw_at(precision, first);
+		 last++)
+		first++;
+	for (int point = first; point <= last; point++)
 	{
-		double leaving = (double) bias_point_count(precision, first) + biases[first];
-		double entering = (double) bias_point_count(precision, next) + biases[next];
-
-		if (raw - leaving <= entering - raw)
-			break;
+		bias += (double) biases[point] / BIAS_NEIGHBOURS;
+		centre += raw_at(precision, point) / BIAS_NEIGHBOURS;
 	}
-	for (int point = first; point < first + BIAS_NEIGHBOURS; point++)
-		total += biases[point];
-	return total / BIAS_NEIGHBOURS;
+	return bias + (raw - centre) * (biases[last] - biases[first]) /
+					  (raw_at(precision, last) - raw_at(precision, first));
 }
 
 /*
