@@ -39,12 +39,6 @@ load_be16(const uint8_t *bytes)
 	return (uint32_t) bytes[0] << 8 | bytes[1];
 }
 
-static inline uint32_t
-load_be32(const uint8_t *bytes)
-{
-	return __builtin_bswap32(load_le32(bytes));
-}
-
 static inline uint64_t
 load_be64(const uint8_t *bytes)
 {
