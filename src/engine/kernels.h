@@ -26,7 +26,7 @@ typedef struct Window
 } Window;
 
 /* Bytes after the last escape that a kernel may read or overwrite. */
-#define ESCAPE_PADDING 32
+#define ESCAPE_PADDING 64
 
 typedef struct Kernels
 {
@@ -65,12 +65,23 @@ extern const Kernels *kernels;
 
 extern const Kernels portable_kernels;
 extern void portable_hash_short_decimals(uint64_t *values, size_t count);
+
+#define MAX_KERNEL_SETS 3
+
+extern int kernels_supported(const Kernels *sets[MAX_KERNEL_SETS]);
 extern void kernels_choose(void);
 
 /* Build with -DHLL_PORTABLE to leave the vector kernels out. */
 #if defined(__x86_64__) && !defined(HLL_PORTABLE)
 #define HLL_AVX2
 extern const Kernels avx2_kernels;
+extern void avx2_histogram(const uint8_t *registers, size_t count, uint32_t *counts);
+
+/* Older compilers do not know VBMI2. */
+#if __GNUC__ >= 9 || __clang_major__ >= 8
+#define HLL_AVX512
+extern const Kernels avx512_kernels;
+#endif
 #elif defined(__aarch64__) && defined(__AARCH64EL__) && !defined(HLL_PORTABLE)
 #define HLL_NEON
 extern const Kernels neon_kernels;

@@ -83,8 +83,8 @@ lowest_value(const uint8_t *registers, size_t count)
  * pair of those has a vector of counters, one in each nibble, fed by a table
  * lookup.  The few higher registers are counted one by one.
  */
-AVX2 static void
-histogram(const uint8_t *registers, size_t count, uint32_t *counts)
+AVX2 void
+avx2_histogram(const uint8_t *registers, size_t count, uint32_t *counts)
 {
 	/* The 16 bytes from 14 - 2k map offset 2k to 1, and offset 2k + 1 to 16. */
 	static const uint8_t increments[32] = {[TALLY_OTHER] = 1, [TALLY_OTHER + 1] = 16};
@@ -386,8 +386,8 @@ hash_short_decimals(uint64_t *values, size_t count)
 }
 
 const Kernels avx2_kernels = {
-	"avx2",		  merge,	   histogram,	 pack,
-	unpack_merge, window_pack, window_merge, hash_short_decimals,
+	"avx2",		  merge,	   avx2_histogram, pack,
+	unpack_merge, window_pack, window_merge,   hash_short_decimals,
 };
 
 #endif

@@ -37,11 +37,10 @@ combine_states(Reader input)
 int
 LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-	/* Both sets of kernels get their turn. */
-	kernels = &portable_kernels;
-	if (size % 4 != 0)
-		kernels_choose();
+	const Kernels *sets[MAX_KERNEL_SETS];
 
+	/* Each set of kernels gets its turn. */
+	kernels = sets[size % kernels_supported(sets)];
 	if (strcmp(FUZZ_TARGET, "state") == 0)
 		combine_states(reader_of(data, size));
 	else if (strcmp(FUZZ_TARGET, "compact") != 0 && strcmp(FUZZ_TARGET, "classic") != 0)

@@ -6,7 +6,6 @@
 
 #include <stdio.h>
 
-#include "engine/kernels.h"
 #include "engine/spell.h"
 
 static uint64_t
@@ -69,10 +68,8 @@ batches_of_integers_hash_as_single_ones(void **state)
 		for (size_t i = 0; i < count; i++)
 			values[i] = random_below(&seed, EIGHT_DIGITS) >> random_below(&seed, 28);
 
-		/* Every run of four digits in both halves, and then values that are too long.
-		 */
-		values[0] =
-			round < 10000 ? (uint64_t) round * 10001 : next_random(&seed) >> round % 64;
+		/* This one is often too long for the kernels. */
+		values[0] = next_random(&seed) >> round % 64;
 		hash_decimals(memcpy(hashes, values, count * sizeof(uint64_t)), count);
 		for (size_t i = 0; i < count; i++)
 			assert_int_equal(hashes[i], hash_decimal((int64_t) values[i]));

@@ -7,6 +7,7 @@
 #include "unit/unit.h"
 
 #include "engine/kernels.h"
+#include "engine/spell.h"
 
 static const size_t sizes[] = {8, 16, 32, 56, 64, 104, 128, 488, 1024, 2056, 16384};
 
@@ -110,10 +111,28 @@ check_window(const Kernels *set, size_t count, Window window, int range, uint64_
 }
 
 static void
+check_decimals(const Kernels *set, size_t count, uint64_t *seed)
+{
+	uint64_t *values = allocate(&heap, count * sizeof(uint64_t));
+	uint64_t *hashes = allocate(&heap, count * sizeof(uint64_t));
+
+	/* Every run of four digits in both halves, then values of every length. */
+	for (size_t i = 0; i < count; i++)
+		hashes[i] = values[i] =
+			i < 10000 ? i * 10001 : random_below(seed, EIGHT_DIGITS) >> i % 28;
+	set->hash_short_decimals(hashes, count);
+	for (size_t i = 0; i < count; i++)
+		assert_int_equal(hashes[i], hash_decimal((int64_t) values[i]));
+	free(values);
+	free(hashes);
+}
+
+static void
 check_kernels(const Kernels *set)
 {
 	uint64_t seed = 1;
 
+	check_decimals(set, 30007, &seed);
 	for (size_t i = 0; i < HLL_LENGTH(sizes); i++)
 	{
 		check_merge_and_histogram(set, sizes[i], 0, 256, &seed);
@@ -134,9 +153,14 @@ portable_kernels_match_plain_loops(void **state)
 }
 
 static void
-chosen_kernels_match_portable_ones(void **state)
+vector_kernels_match_portable_ones(void **state)
 {
-	check_kernels(kernels);
+	const Kernels *sets[MAX_KERNEL_SETS];
+	int count = kernels_supported(sets);
+
+	assert_ptr_equal(kernels, sets[count - 1]);
+	for (int i = 1; i < count; i++)
+		check_kernels(sets[i]);
 }
 
 int
@@ -144,7 +168,7 @@ run_kernel_tests(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(portable_kernels_match_plain_loops),
-		cmocka_unit_test(chosen_kernels_match_portable_ones),
+		cmocka_unit_test(vector_kernels_match_portable_ones),
 	};
 
 	return cmocka_run_group_tests_name("kernels", tests, NULL, NULL);
