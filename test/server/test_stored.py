@@ -66,6 +66,19 @@ def test_a_vacuumed_rollup_is_read_without_its_toast_index(db):
         assert value(db, searches) - before < 5
 
 
+def test_reading_goes_on_after_another_session_truncates_the_toast_table(db, other):
+    db.execute("""CREATE TABLE t AS SELECT g % 40 AS k, hll_add_agg(g) AS h
+        FROM generate_series(1, 200000) g GROUP BY 1 ORDER BY 1""")
+    db.execute("VACUUM t")
+    query = "SELECT md5(hll_registers(h)) FROM t"
+    size = "SELECT pg_relation_size(reltoastrelid) FROM pg_class WHERE relname = 't'"
+    before, full_size = rows(db, query), value(db, size)
+    other.execute("DELETE FROM t WHERE k >= 5")
+    other.execute("VACUUM t")
+    assert value(other, size) < full_size / 2
+    assert rows(db, query) == before[:5]
+
+
 def test_an_add_that_changes_nothing_writes_no_toast(db):
     db.execute("""CREATE TABLE t AS SELECT hll_add_agg(g) AS compact,
         hll_add_agg(hll_hash_integer(g), 14) AS classic FROM generate_series(1, 50000) g""")

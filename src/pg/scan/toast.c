@@ -23,6 +23,7 @@
 #include "access/toast_internals.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
+#include "storage/smgr.h"
 #include "utils/fmgroids.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
@@ -113,18 +114,29 @@ take_chunks_from_page(Assembly *value, Relation relation, BlockNumber block)
 	UnlockReleaseBuffer(buffer);
 }
 
+/*
+ * Asking for the size is a system call.  As for the visibility map, the last answer
+ * is a safe lower bound: a truncation waits for our lock, and invalidates it.
+ */
+static bool
+block_exists(Relation relation, BlockNumber block)
+{
+	BlockNumber known = RelationGetSmgr(relation)->smgr_cached_nblocks[MAIN_FORKNUM];
+
+	return (known != InvalidBlockNumber && block < known) ||
+		   block < RelationGetNumberOfBlocks(relation);
+}
+
 static bool
 follow_hint(Assembly *value, Relation relation)
 {
-	BlockNumber blocks = RelationGetNumberOfBlocks(relation);
-
 	/* Allow for the rest of a value like this one, of which only the start was read. */
 	BlockNumber give_up = hint.block +
 						  (BlockNumber) (value->total_size / (TOAST_MAX_CHUNK_SIZE *
 															  EXTERN_TUPLES_PER_PAGE)) +
 						  1;
 
-	for (BlockNumber block = hint.block; block < blocks && block <= give_up; block++)
+	for (BlockNumber block = hint.block; block <= give_up && block_exists(relation, block); block++)
 	{
 		size_t before = value->done;
 
