@@ -22,7 +22,8 @@
 
 #include "pg/datum.h"
 
-#define MAX_PARTITION_BITS 5
+/* Small partitions stay in the cache, and malloc keeps their memory for the next. */
+#define MAX_PARTITION_BITS 7
 #define KEY_HASH_BITS 32
 
 /* Rows a group, below which the table is not worth filling again. */
