@@ -154,6 +154,12 @@ def test_a_sessions_first_query_is_direct(events, other):
     assert DIRECT_SCAN in plan(other, "SELECT hll_count_distinct(user_id) FROM events")
 
 
+def scan_report(db, query):
+    scan = value(db, f"EXPLAIN (ANALYZE, FORMAT JSON) {query}")[0]["Plan"]["Plans"][0]
+    assert scan["Custom Plan Provider"] == DIRECT_SCAN
+    return scan
+
+
 def test_spilling_in_several_rounds_stays_within_hash_mem(db):
     db.execute("""CREATE TABLE t AS SELECT g % 40000 AS many, g / 4000 AS large, g AS x
         FROM generate_series(1, 200000) g; ANALYZE t;
@@ -161,7 +167,7 @@ def test_spilling_in_several_rounds_stays_within_hash_mem(db):
     for key in "many", "large":
         query = f"SELECT {key}, count(*), hll_add_agg(x) FROM t GROUP BY 1"
         assert sorted(rows(db, query)) == sorted(ordinary(db, query))
-        scan = value(db, f"EXPLAIN (ANALYZE, FORMAT JSON) {query}")[0]["Plan"]["Plans"][0]
+        scan = scan_report(db, query)
         assert scan["Disk Usage"] > 0 and scan["Memory Usage"] < 192
 
     # Leaving early must close the files without a warning.
@@ -169,6 +175,35 @@ def test_spilling_in_several_rounds_stays_within_hash_mem(db):
     db.add_notice_handler(warnings.append)
     assert len(rows(db, "SELECT many, hll_add_agg(x) FROM t GROUP BY 1 LIMIT 3")) == 3
     assert not warnings
+
+
+def test_many_small_groups_are_partitioned_in_memory(db):
+    db.execute("""CREATE TABLE t AS SELECT nullif(g % 120000 - 500, 7) AS k, nullif(g % 7, 0) AS x
+        FROM generate_series(1, 300000) g; ANALYZE t; SET hash_mem_multiplier = 1""")
+    query = "SELECT k, count(*), hll_add_agg(x), hll_add_agg(hll_hash_integer(x)) FROM t GROUP BY 1"
+    expected = sorted(ordinary(db, query), key=repr)
+
+    # The groups alone would take over 30 MB.
+    db.execute("SET work_mem = '16MB'")
+    scan = scan_report(db, query)
+    assert "Disk Usage" not in scan and scan["Memory Usage"] < 12 * 1024
+    assert sorted(rows(db, query), key=repr) == expected
+
+    # Statistics that promise too few rows leave each partition partly on disk.
+    db.execute("UPDATE pg_class SET reltuples = 1000 WHERE relname = 't'; SET work_mem = '7MB'")
+    scan = scan_report(db, query)
+    assert 0 < scan["Disk Usage"] < 5 * 1024 < scan["Memory Usage"] < 7 * 1024
+    assert sorted(rows(db, query), key=repr) == expected
+
+
+@pytest.mark.parametrize("count", [32, 33, 64])
+def test_null_flags_of_many_keys_keep_apart_from_the_values(db, count):
+    keys = ", ".join(f"k{i}" for i in range(count))
+    values = ", ".join(f"CASE g % 70 WHEN {i} THEN NULL ELSE -(g % 3) END" for i in range(count))
+    db.execute(f"CREATE TABLE t (g, {keys}) AS SELECT g, {values} FROM generate_series(1, 2000) g")
+    query = f"SELECT {keys}, hll_add_agg(g) FROM t GROUP BY {keys}"
+    assert DIRECT_SCAN in plan(db, query)
+    assert sorted(rows(db, query), key=repr) == sorted(ordinary(db, query), key=repr)
 
 
 def test_equal_keys_with_different_bytes_are_one_group(db):

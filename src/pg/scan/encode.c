@@ -3,9 +3,10 @@
  *	  Reducing a direct scan's rows to group keys and hashes, and its groups to
  *	  output rows.
  *
- * A key is a word of null flags, then each value's bytes, padded with zeros to
- * whole words.  Values that are equal but stored differently, such as 0 and -0,
- * make two groups here, which the Finalize step merges.
+ * A key is each value's bytes, padded with zeros to whole words, with null flags
+ * from the top bit of its last word down.  They get a word of their own unless the
+ * last value leaves room.  Values that are equal but stored differently, such as 0 and
+ *-0, make two groups here, which the Finalize step merges.
  */
 #include "pg/scan/encode.h"
 
@@ -75,6 +76,23 @@ words_of(const Source *key)
 	return (key->length + 7) / 8;
 }
 
+static uint64
+null_flag(int key)
+{
+	return UINT64CONST(1) << (63 - key);
+}
+
+static bool
+needs_word_for_flags(const Encoder *encoder)
+{
+	if (encoder->key_count == 0)
+		return false;
+
+	const Source *last = &encoder->sources[encoder->key_count - 1];
+
+	return !last->by_value || 8 * last->length + encoder->key_count > 64;
+}
+
 Encoder *
 encoder_create(CustomScanState *node, int column_count)
 {
@@ -96,7 +114,6 @@ encoder_create(CustomScanState *node, int column_count)
 	encoder->layout.sketch_count = list_length(encoder->sketches);
 	encoder->key_count = plan_key_count(plan);
 	encoder->sources = palloc0(list_length(plan->custom_exprs) * sizeof(Source));
-	encoder->layout.key_words = encoder->key_count > 0 ? 1 : 0;
 	encoder->layout.shapes = palloc(encoder->layout.sketch_count * sizeof(Shape));
 	foreach (cell, plan->custom_exprs)
 	{
@@ -113,6 +130,7 @@ encoder_create(CustomScanState *node, int column_count)
 		if (foreach_current_index(cell) < encoder->key_count)
 			encoder->layout.key_words += words_of(source);
 	}
+	encoder->layout.key_words += needs_word_for_flags(encoder);
 
 	/* We stand in for the hll_hash functions, so check the right to call them. */
 	for (int i = 0; i < encoder->layout.sketch_count; i++)
@@ -228,7 +246,7 @@ encode_keys(Encoder *encoder, const Batch *batch)
 	size_t words = encoder->layout.key_words;
 	uint64 *keys =
 		memset(encoder->hashed.keys, 0, batch->rows * words * sizeof(uint64));
-	size_t word = 1;
+	size_t word = 0;
 
 	for (int i = 0; i < encoder->key_count; i++)
 	{
@@ -244,9 +262,9 @@ encode_keys(Encoder *encoder, const Batch *batch)
 		for (int row = 0; row < rows; row++)
 		{
 			if (unlikely(column->nulls[row]))
-				keys[row * words] |= UINT64CONST(1) << i;
+				keys[row * words + words - 1] |= null_flag(i);
 			else if (by_value)
-				keys[row * words + word] = column->values[row] & mask;
+				keys[row * words + word] |= column->values[row] & mask;
 			else
 				memcpy(&keys[row * words + word], DatumGetPointer(column->values[row]),
 					   key->length);
@@ -315,7 +333,7 @@ void
 store_group(const Encoder *encoder, ScanGroup *group, TupleTableSlot *slot)
 {
 	const uint64 *key = group_key(&encoder->layout, group);
-	const uint64 *words = key + 1;
+	const uint64 *words = key;
 	int position = slot->tts_tupleDescriptor->natts - list_length(encoder->aggregates);
 	Sketch *sketch = group->sketches;
 	ListCell *cell;
@@ -325,7 +343,8 @@ store_group(const Encoder *encoder, ScanGroup *group, TupleTableSlot *slot)
 	{
 		const Source *source = &encoder->sources[i];
 
-		slot->tts_isnull[source->position] = key[0] >> i & 1;
+		slot->tts_isnull[source->position] =
+			(key[encoder->layout.key_words - 1] & null_flag(i)) != 0;
 		slot->tts_values[source->position] = decode_key(source, words);
 		words += words_of(source);
 	}

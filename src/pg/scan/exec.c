@@ -13,6 +13,7 @@
 #include "commands/explain.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
+#include "optimizer/plancat.h"
 #include "utils/ruleutils.h"
 
 typedef struct DirectScanState
@@ -45,6 +46,18 @@ begin_scan(CustomScanState *node, EState *estate, int flags)
 	state->grouper = grouper_create(encoder_layout(state->encoder));
 }
 
+/* From the table's size now, which a cached plan may not know. */
+static double
+estimate_tuples(Relation relation)
+{
+	BlockNumber pages;
+	double tuples;
+	double all_visible;
+
+	estimate_rel_size(relation, NULL, &pages, &tuples, &all_visible);
+	return tuples;
+}
+
 static void
 read_table(DirectScanState *state)
 {
@@ -57,7 +70,7 @@ read_table(DirectScanState *state)
 
 	batch->columns = palloc0(batch->column_count * sizeof(Column));
 	filter_restart(state->filter);
-	grouper_reset(state->grouper);
+	grouper_start(state->grouper, estimate_tuples(scan->ss_currentRelation));
 	page_reader_start(state->reader, scan->ss_currentScanDesc);
 	while (page_reader_next(state->reader, batch))
 	{
@@ -103,7 +116,7 @@ next_group(CustomScanState *node)
 static void
 end_scan(CustomScanState *node)
 {
-	grouper_reset(((DirectScanState *) node)->grouper);
+	grouper_clear(((DirectScanState *) node)->grouper);
 	if (node->ss.ss_currentScanDesc != NULL)
 		table_endscan(node->ss.ss_currentScanDesc);
 }

@@ -262,12 +262,13 @@ add_batch(GroupTable *table, const HashedBatch *batch, int words)
 	}
 }
 
-/* The batch must have a row.  The usual key, one word and its null flags, gets its own
- * copy. */
+/* The batch must have a row.  The usual sizes of key get their own copies. */
 void
 group_table_add(GroupTable *table, const HashedBatch *batch)
 {
-	if (table->layout->key_words == 2)
+	if (table->layout->key_words == 1)
+		add_batch(table, batch, 1);
+	else if (table->layout->key_words == 2)
 		add_batch(table, batch, 2);
 	else
 		add_batch(table, batch, table->layout->key_words);

@@ -14,7 +14,8 @@
  *	filter.c	  the WHERE clause
  *	encode.c	  columns -> group keys and hashes
  *	groups.c	  groups and their sketches in memory
- *	spill.c		  the same on disk, past hash_mem
+ *	spill.c		  the same in partitions, when there are many
+ *	tape.c		  a partition's bytes, in memory or on disk
  *
  * toast.c is no part of the node, but reads heap pages too.
  *

@@ -1,12 +1,16 @@
 /*
  * spill.c
- *	  Keeping a direct scan's groups within hash_mem.
+ *	  Keeping a direct scan's groups within hash_mem, and if possible in the cache.
  *
- * When the table outgrows it, its groups are written to partitions, chosen by
- * the hash of the key, and it starts again empty.  If the table was doing little
+ * When the table outgrows hash_mem, its groups are written to partitions, chosen
+ * by the hash of the key, and it starts again empty.  If the table was doing little
  * to reduce the rows, later rows go straight to the partitions as a key and
  * hashes.  Each partition is then read back as an input of its own, and may be
  * split in turn.
+ *
+ * Many small groups are faster to build that way even when they would fit, since
+ * a partition's table stays in the CPU's cache.  So if all of the scan's rows would
+ * fit in memory, it splits early, and keeps the partitions there.
  *
  * Handing a full table to the Finalize step would be simpler.  But with many
  * more groups than fit, nearly every row would then cross as a state of its own.
@@ -15,12 +19,11 @@
 
 #if HLL_DIRECT_SCAN
 
-#include "executor/nodeHash.h"
 #include "miscadmin.h"
-#include "storage/buffile.h"
 #include "utils/memutils.h"
 
 #include "pg/datum.h"
+#include "pg/scan/tape.h"
 
 /* Small partitions stay in the cache, and malloc keeps their memory for the next. */
 #define MAX_PARTITION_BITS 7
@@ -29,36 +32,43 @@
 /* Rows a group, below which the table is not worth filling again. */
 #define USEFUL_REDUCTION 8
 
-/* A partition's groups were written before its rows, and are read before them. */
+/* A table of this size splits early if most rows still start a group. */
+#define CACHED_TABLE_BYTES ((Size) 4 * 1024 * 1024)
+
+/*
+ * The tape has the groups, then the rows.  A group is its key, its row count, and
+ * each state after its size.  A row is its key, and each hash before its null flag.
+ */
 typedef struct Partition
 {
 	int used_bits; /* of the key's hash, by the splits that made it */
-	BufFile *groups;
-	BufFile *rows;
+	int64 groups;
+	Tape tape;
 } Partition;
+
+#define INPUT_BYTES (sizeof(uint64) + sizeof(bool))
 
 struct Grouper
 {
 	const GroupLayout *layout;
-	MemoryContext context; /* for the partitions */
 	MemoryContext table_context;
+	TapeStore store; /* its context has all else that belongs to partitions */
 	Size memory_limit;
 	int partition_bits;
+	Size key_bytes;
+	Size row_bytes;
 
 	/* The input being read: the scan, or a partition. */
 	GroupTable *table;
 	int64 rows_in_table;
-	Partition input;
-	Partition *outputs; /* NULL unless it has spilled */
+	int used_bits;
+	Partition *outputs; /* NULL unless it has split */
+	bool may_split_early;
 	bool bypass_table;
 	uint32 emitted;
 
-	List *waiting;	/* of Partition */
-	uint64 *record; /* key words, a hash for each sketch, and their null flags */
-	Size record_bytes;
-
+	List *waiting; /* of Partition */
 	Size peak_memory;
-	uint64 disk_bytes;
 };
 
 void
@@ -75,20 +85,20 @@ grouper_create(const GroupLayout *layout)
 	Size limit = get_hash_memory_limit();
 	Size block_size = ALLOCSET_DEFAULT_MAXSIZE;
 
-	/* Blocks must be small beside the limit, and so must the files' buffers. */
+	/* Blocks must be small beside the limit, and so must the tapes' buffers. */
 	while (block_size > limit / 16 && block_size > (Size) ALLOCSET_DEFAULT_INITSIZE)
 		block_size /= 2;
 	grouper->partition_bits = Min(ceil_log2(limit / BLCKSZ) / 2, MAX_PARTITION_BITS);
 	grouper->layout = layout;
 	grouper->memory_limit = limit;
-	grouper->context = CurrentMemoryContext;
 	grouper->table_context = AllocSetContextCreate(
 		CurrentMemoryContext, "hll direct scan groups", ALLOCSET_DEFAULT_MINSIZE,
 		ALLOCSET_SMALL_INITSIZE, block_size);
-	grouper->record_bytes =
-		(layout->key_words + layout->sketch_count) * sizeof(uint64) +
-		layout->sketch_count;
-	grouper->record = palloc(grouper->record_bytes);
+	grouper->store.context = AllocSetContextCreate(
+		CurrentMemoryContext, "hll direct scan partitions", ALLOCSET_DEFAULT_MINSIZE,
+		ALLOCSET_SMALL_INITSIZE, block_size);
+	grouper->key_bytes = layout->key_words * sizeof(uint64);
+	grouper->row_bytes = grouper->key_bytes + layout->sketch_count * INPUT_BYTES;
 	return grouper;
 }
 
@@ -101,75 +111,51 @@ clear_table(Grouper *grouper)
 	grouper->emitted = 0;
 }
 
-static void
-close_partition(Partition *partition)
-{
-	if (partition->groups != NULL)
-		BufFileClose(partition->groups);
-	if (partition->rows != NULL)
-		BufFileClose(partition->rows);
-	partition->groups = partition->rows = NULL;
-}
-
-/* Drops all groups and files, and makes ready for a new scan. */
+/* Drops all groups and files. */
 void
-grouper_reset(Grouper *grouper)
+grouper_clear(Grouper *grouper)
 {
 	ListCell *cell;
 
 	foreach (cell, grouper->waiting)
-		close_partition(lfirst(cell));
-	list_free_deep(grouper->waiting);
+		tape_close(&((Partition *) lfirst(cell))->tape);
 	grouper->waiting = NIL;
-	grouper->input.used_bits = 0;
+	MemoryContextReset(grouper->store.context);
 	clear_table(grouper);
 }
 
-static void
-write_bytes(Grouper *grouper, BufFile **file, void *bytes, Size size)
+/* The rest of hash_mem is for the table of the partition being read. */
+static Size
+room_for_partitions(const Grouper *grouper)
 {
-	if (*file == NULL)
-	{
-		MemoryContext caller = MemoryContextSwitchTo(grouper->context);
-
-		*file = BufFileCreateTemp(false);
-		MemoryContextSwitchTo(caller);
-	}
-	BufFileWrite(*file, bytes, size);
-	grouper->disk_bytes += size;
+	return grouper->memory_limit / 4 * 3;
 }
 
-/* Returns false at the end of the file, if that is allowed here. */
-static bool
-read_bytes(BufFile *file, void *bytes, Size size, bool may_end)
+/* Makes ready for a scan of about this many rows, or fewer. */
+void
+grouper_start(Grouper *grouper, double most_rows)
 {
-	Size got = BufFileRead(file, bytes, size);
-
-	if (got != size && !(got == 0 && may_end))
-		ereport(
-			ERROR, errcode_for_file_access(),
-			errmsg(
-				"could not read from direct scan temporary file: read only %zu of %zu bytes",
-				got, size));
-	return got == size;
+	grouper_clear(grouper);
+	grouper->used_bits = 0;
+	grouper->store.held_limit = 0;
+	grouper->store.held_bytes = 0;
+	grouper->may_split_early =
+		most_rows * (double) grouper->row_bytes + CACHED_TABLE_BYTES <=
+		(double) room_for_partitions(grouper);
 }
 
-static bool
-rewind_file(BufFile *file)
+static inline Partition *
+partition_of(const Grouper *grouper, const uint64 *key, int words)
 {
-	if (file != NULL && BufFileSeek(file, 0, 0, SEEK_SET) != 0)
-		ereport(ERROR, errcode_for_file_access(),
-				errmsg("could not rewind direct scan temporary file"));
-	return file != NULL;
-}
-
-static Partition *
-partition_of(const Grouper *grouper, const uint64 *key)
-{
-	uint64 unused_bits = hash_key(key, grouper->layout->key_words)
-						 << grouper->input.used_bits;
+	uint64 unused_bits = hash_key(key, words) << grouper->used_bits;
 
 	return &grouper->outputs[unused_bits >> (64 - grouper->partition_bits)];
+}
+
+static void
+write_record(Grouper *grouper, Partition *partition, const void *bytes, Size size)
+{
+	memcpy(tape_append(&grouper->store, &partition->tape, size), bytes, size);
 }
 
 static void
@@ -179,22 +165,23 @@ write_groups(Grouper *grouper)
 
 	if (grouper->outputs == NULL)
 		grouper->outputs = MemoryContextAllocZero(
-			grouper->context, sizeof(Partition) << grouper->partition_bits);
+			grouper->store.context, sizeof(Partition) << grouper->partition_bits);
 	for (uint32 number = 0; number < group_table_size(grouper->table); number++)
 	{
 		ScanGroup *group = group_table_nth(grouper->table, number);
-		BufFile **file = &partition_of(grouper, group_key(layout, group))->groups;
+		const uint64 *key = group_key(layout, group);
+		Partition *partition = partition_of(grouper, key, layout->key_words);
 
-		write_bytes(grouper, file, group_key(layout, group),
-					layout->key_words * sizeof(uint64));
-		write_bytes(grouper, file, &group->rows, sizeof(group->rows));
+		partition->groups++;
+		write_record(grouper, partition, key, grouper->key_bytes);
+		write_record(grouper, partition, &group->rows, sizeof(group->rows));
 		for (int i = 0; i < layout->sketch_count; i++)
 		{
 			bytea *state = DatumGetByteaP(hll_encode_state(&group->sketches[i]));
 			uint32 size = VARSIZE(state) - VARHDRSZ;
 
-			write_bytes(grouper, file, &size, sizeof(size));
-			write_bytes(grouper, file, VARDATA(state), size);
+			write_record(grouper, partition, &size, sizeof(size));
+			write_record(grouper, partition, VARDATA(state), size);
 			pfree(state);
 		}
 	}
@@ -203,117 +190,128 @@ write_groups(Grouper *grouper)
 
 /* Splitting cannot help one group, or keys whose hashes are used up. */
 static void
-spill_if_full(Grouper *grouper)
+split_if_full(Grouper *grouper)
 {
-	Size memory = MemoryContextMemAllocated(grouper->table_context, false);
+	Size table_bytes = MemoryContextMemAllocated(grouper->table_context, false);
+	Size memory = table_bytes + grouper->store.held_bytes;
 	int64 groups = group_table_size(grouper->table);
 
 	grouper->peak_memory = Max(grouper->peak_memory, memory);
-	if (memory <= grouper->memory_limit || groups <= 1 ||
-		grouper->input.used_bits >= KEY_HASH_BITS)
+	if (grouper->may_split_early && table_bytes > CACHED_TABLE_BYTES && groups > 1 &&
+		grouper->rows_in_table < 2 * groups)
+		grouper->store.held_limit = room_for_partitions(grouper);
+	else if (memory <= grouper->memory_limit || groups <= 1 ||
+			 grouper->used_bits >= KEY_HASH_BITS)
 		return;
+	grouper->may_split_early = false;
 	grouper->bypass_table = grouper->rows_in_table > 0 &&
 							grouper->rows_in_table < USEFUL_REDUCTION * groups;
 	write_groups(grouper);
 }
 
-static void
-write_rows(Grouper *grouper, const HashedBatch *batch)
+HLL_INLINE void
+write_rows(Grouper *grouper, const HashedBatch *batch, int words, int sketches)
 {
-	int words = grouper->layout->key_words;
-	int sketches = grouper->layout->sketch_count;
-	uint64 *record = grouper->record;
-	bool *nulls = (bool *) (record + words + sketches);
-
 	for (int row = 0; row < batch->rows; row++)
 	{
-		for (int i = 0; i < words; i++)
-			record[i] = batch->keys[row * words + i];
-		for (int i = 0; i < sketches; i++)
+		const uint64 *key = batch->keys + (size_t) row * words;
+		char *out =
+			tape_append(&grouper->store, &partition_of(grouper, key, words)->tape,
+						words * sizeof(uint64) + sketches * INPUT_BYTES);
+
+		for (int i = 0; i < words; i++, out += sizeof(uint64))
+			memcpy(out, &key[i], sizeof(uint64));
+		for (int i = 0; i < sketches; i++, out += INPUT_BYTES)
 		{
-			record[words + i] = batch->inputs[i].hashes[row];
-			nulls[i] = batch->inputs[i].has_nulls && batch->inputs[i].nulls[row];
+			const HashColumn *input = &batch->inputs[i];
+
+			memcpy(out, &input->hashes[row], sizeof(uint64));
+			out[sizeof(uint64)] = (char) (input->has_nulls && input->nulls[row]);
 		}
-		write_bytes(grouper, &partition_of(grouper, record)->rows, record,
-					grouper->record_bytes);
 	}
 }
 
 void
 grouper_add(Grouper *grouper, const HashedBatch *batch)
 {
-	if (grouper->bypass_table)
-	{
-		write_rows(grouper, batch);
-		return;
-	}
-	group_table_add(grouper->table, batch);
-	grouper->rows_in_table += batch->rows;
-	spill_if_full(grouper);
-}
-
-static void
-read_groups(Grouper *grouper, BufFile *file)
-{
 	const GroupLayout *layout = grouper->layout;
 
-	while (read_bytes(file, grouper->record, layout->key_words * sizeof(uint64), true))
+	if (!grouper->bypass_table)
 	{
-		ScanGroup *group = group_table_find(grouper->table, grouper->record);
-		int64 rows;
-
-		read_bytes(file, &rows, sizeof(rows), false);
-		group->rows += rows;
-		for (int i = 0; i < layout->sketch_count; i++)
-		{
-			uint32 size;
-
-			read_bytes(file, &size, sizeof(size), false);
-
-			uint8_t *state = allocate(&current_allocator, size);
-
-			read_bytes(file, state, size, false);
-			hll_merge_bytes(&group->sketches[i], state, size);
-			pfree(state);
-		}
-		spill_if_full(grouper);
+		group_table_add(grouper->table, batch);
+		grouper->rows_in_table += batch->rows;
+		split_if_full(grouper);
 	}
+	else if (layout->key_words == 1 && layout->sketch_count == 1)
+		write_rows(grouper, batch, 1, 1);
+	else
+		write_rows(grouper, batch, layout->key_words, layout->sketch_count);
+}
+
+/* For a record that must be there. */
+static const void *
+read_record(Grouper *grouper, Partition *partition, Size size)
+{
+	const char *record = tape_read(&grouper->store, &partition->tape, size);
+
+	if (record == NULL)
+		elog(ERROR, "direct scan partition ends inside its groups");
+	return record;
 }
 
 static void
-read_rows(Grouper *grouper, BufFile *file)
+read_group(Grouper *grouper, Partition *partition, uint64 *key)
+{
+	memcpy(key, read_record(grouper, partition, grouper->key_bytes),
+		   grouper->key_bytes);
+
+	ScanGroup *group = group_table_find(grouper->table, key);
+	int64 rows;
+
+	memcpy(&rows, read_record(grouper, partition, sizeof(rows)), sizeof(rows));
+	group->rows += rows;
+	for (int i = 0; i < grouper->layout->sketch_count; i++)
+	{
+		uint32 size;
+
+		memcpy(&size, read_record(grouper, partition, sizeof(size)), sizeof(size));
+		hll_merge_bytes(&group->sketches[i], read_record(grouper, partition, size),
+						size);
+	}
+}
+
+/* Fills the batch as far as it can.  Returns false if there were no rows left. */
+static bool
+read_rows(Grouper *grouper, Partition *partition, HashedBatch *batch)
 {
 	int words = grouper->layout->key_words;
 	int sketches = grouper->layout->sketch_count;
-	HashedBatch batch;
-	uint64 *record = grouper->record;
-	const bool *nulls = (const bool *) (record + words + sketches);
+	uint64 *key = batch->keys;
+	int row = 0;
 
-	hashed_batch_init(&batch, grouper->layout);
-	do
+	for (; row < BATCH_ROWS; row++)
 	{
-		CHECK_FOR_INTERRUPTS();
-		for (batch.rows = 0; batch.rows < BATCH_ROWS &&
-							 read_bytes(file, record, grouper->record_bytes, true);
-			 batch.rows++)
+		const char *in =
+			tape_read(&grouper->store, &partition->tape, grouper->row_bytes);
+
+		if (in == NULL)
+			break;
+		for (int i = 0; i < words; i++, in += sizeof(uint64))
+			memcpy(key++, in, sizeof(uint64));
+		for (int i = 0; i < sketches; i++, in += INPUT_BYTES)
 		{
-			for (int i = 0; i < words; i++)
-				batch.keys[batch.rows * words + i] = record[i];
-			for (int i = 0; i < sketches; i++)
-			{
-				batch.inputs[i].hashes[batch.rows] = record[words + i];
-				batch.inputs[i].nulls[batch.rows] = nulls[i];
-				batch.inputs[i].has_nulls = true;
-			}
+			HashColumn *input = &batch->inputs[i];
+
+			memcpy(&input->hashes[row], in, sizeof(uint64));
+			input->nulls[row] = in[sizeof(uint64)];
+			input->has_nulls = true;
 		}
-		if (batch.rows > 0)
-			grouper_add(grouper, &batch);
-	} while (batch.rows == BATCH_ROWS);
-	pfree(batch.keys);
-	pfree(batch.inputs);
+	}
+	batch->rows = row;
+	return row > 0;
 }
 
-/* Once part of an input is on disk, all of it goes there. */
+/* Once part of an input is in partitions, all of it goes there. */
 static void
 finish_input(Grouper *grouper)
 {
@@ -325,35 +323,46 @@ finish_input(Grouper *grouper)
 		Partition *partition = palloc(sizeof(Partition));
 
 		*partition = grouper->outputs[i];
-		partition->used_bits = grouper->input.used_bits + grouper->partition_bits;
+		partition->used_bits = grouper->used_bits + grouper->partition_bits;
 		grouper->waiting = lappend(grouper->waiting, partition);
 	}
 	pfree(grouper->outputs);
 	grouper->outputs = NULL;
 	grouper->bypass_table = false;
+
+	/* A partition that splits again does so for want of memory. */
+	grouper->store.held_limit = 0;
 }
 
 static void
 read_next_partition(Grouper *grouper)
 {
-	grouper->input = *(Partition *) llast(grouper->waiting);
-	pfree(llast(grouper->waiting));
-	grouper->waiting = list_delete_last(grouper->waiting);
+	Partition *partition = llast(grouper->waiting);
+	HashedBatch batch;
 
+	grouper->waiting = list_delete_last(grouper->waiting);
+	grouper->used_bits = partition->used_bits;
 	clear_table(grouper);
-	if (rewind_file(grouper->input.groups))
-		read_groups(grouper, grouper->input.groups);
-	if (rewind_file(grouper->input.rows))
-		read_rows(grouper, grouper->input.rows);
-	close_partition(&grouper->input);
+	hashed_batch_init(&batch, grouper->layout);
+	tape_rewind(&partition->tape);
+	for (int64 i = 0; i < partition->groups; i++)
+	{
+		read_group(grouper, partition, batch.keys);
+		split_if_full(grouper);
+	}
+	while (read_rows(grouper, partition, &batch))
+		grouper_add(grouper, &batch);
+	tape_close(&partition->tape);
+	pfree(partition);
+	pfree(batch.keys);
+	pfree(batch.inputs);
 }
 
-/* After the last grouper_add.  The group is good until the next call; NULL at the end.
- */
+/* After the last grouper_add.  A group is good until the next call; NULL ends them. */
 ScanGroup *
 grouper_next(Grouper *grouper)
 {
-	MemoryContext caller = MemoryContextSwitchTo(grouper->context);
+	MemoryContext caller = MemoryContextSwitchTo(grouper->store.context);
 
 	finish_input(grouper);
 	while (grouper->emitted == group_table_size(grouper->table) &&
@@ -367,7 +376,7 @@ grouper_next(Grouper *grouper)
 		return group_table_nth(grouper->table, grouper->emitted++);
 
 	/* An Append may have many more tables to go. */
-	clear_table(grouper);
+	grouper_clear(grouper);
 	return NULL;
 }
 
@@ -375,7 +384,7 @@ void
 grouper_usage(const Grouper *grouper, Size *peak_memory, uint64 *disk_bytes)
 {
 	*peak_memory = grouper->peak_memory;
-	*disk_bytes = grouper->disk_bytes;
+	*disk_bytes = grouper->store.disk_bytes;
 }
 
 #endif

@@ -136,7 +136,8 @@ follow_hint(Assembly *value, Relation relation)
 															  EXTERN_TUPLES_PER_PAGE)) +
 						  1;
 
-	for (BlockNumber block = hint.block; block <= give_up && block_exists(relation, block); block++)
+	for (BlockNumber block = hint.block;
+		 block <= give_up && block_exists(relation, block); block++)
 	{
 		size_t before = value->done;
 
