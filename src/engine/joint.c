@@ -146,8 +146,7 @@ solve(double matrix[PARTS][PARTS], double *vector)
 	return true;
 }
 
-/* One Newton step.  A rate at zero stays there if the likelihood would have it lower.
- */
+/* One Newton step.  A rate at zero stays there if the likelihood wants it lower. */
 static bool
 propose(const Likelihood *at, const double *rates, double damping, double *proposal)
 {

@@ -3,7 +3,7 @@
  *	  The kernels for x86-64 with AVX-512, 64 registers at a time.
  *
  * They need VBMI2, which also leaves out the early CPUs that lower their clock
- * for wide vectors.  Masked loads and stores keep them inside their arguments.
+ * for wide vectors.  Packed bytes are loaded and stored under a mask.
  */
 #include "engine/kernels.h"
 

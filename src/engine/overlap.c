@@ -18,8 +18,7 @@ item_key(const Sketch *list, uint32_t position)
 									   : (int64_t) ENTRY_INDEX(list->entries[position]);
 }
 
-/* Returns how many keys two lists share.  Given a histogram, counts their ranks in it.
- */
+/* Returns how many keys two lists share.  Counts their ranks in any histogram. */
 static uint32_t
 compare_lists(const Sketch *first, const Sketch *second, JointHistogram *joint)
 {

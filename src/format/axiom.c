@@ -58,8 +58,7 @@ import_sparse(Sketch *sketch, Reader bytes)
 	return HLL_SUCCESS;
 }
 
-/* Version 1 has a nibble for each register, above the base; the high one comes first.
- */
+/* Version 1 has a nibble for each register, above the base, high nibble first. */
 static Status
 import_nibbles(Sketch *sketch, Reader nibbles, int base)
 {

@@ -183,8 +183,7 @@ merge_entries(Sketch *into, const Header *header, uint32_t count, Bits bits,
 
 		if (registers != NULL)
 		{
-			/* In a long union this is seldom true, and the store would hold up loads.
-			 */
+			/* Seldom true in a long union, where a store would hold up loads. */
 			if (rank > registers[index & low_mask(precision)])
 				registers[index & low_mask(precision)] = (uint8_t) rank;
 		}

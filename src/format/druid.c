@@ -69,8 +69,7 @@ druid_import(Sketch *sketch, Reader bytes)
 
 	HLL_REQUIRE(base < MAX_RANK && overflow_value <= MAX_RANK, IMPOSSIBLE_RANK);
 
-	/* The base rises only when registers fill.  This is the start of version 1 bytes.
-	 */
+	/* The base rises only when registers fill.  Version 1 bytes start this way. */
 	HLL_REQUIRE(!version_0 || base == 0 || bytes.left > 0, TRUNCATED);
 	HLL_REQUIRE(overflow_register < REGISTERS,
 				"The overflow register is out of range.");

@@ -190,8 +190,7 @@ hll_deserialize(PG_FUNCTION_ARGS)
 	PG_RETURN_POINTER(state);
 }
 
-/* Does an aggregate with these functions add values to a sketch, and pass it on as we
- * do? */
+/* Do these aggregate functions add values to a sketch, and pass it on as we do? */
 bool
 state_is_added_sketch(Oid transition, Oid deserialize)
 {
@@ -212,16 +211,14 @@ hll_pack(PG_FUNCTION_ARGS)
 	return hll_encode((Sketch *) PG_GETARG_POINTER(0));
 }
 
-/* No plain values give an empty sketch; no hash values give NULL, as in postgresql-hll.
- */
+/* No plain values give an empty sketch; no hash values, postgresql-hll's NULL. */
 PG_FUNCTION_INFO_V1(hll_add_final);
 Datum
 hll_add_final(PG_FUNCTION_ARGS)
 {
 	Oid type = argument_type(fcinfo, 1);
 
-	/* Checked here, once, since every plan comes here and hll_count_distinct does not.
-	 */
+	/* Checked here, as every plan comes here and hll_count_distinct does not. */
 	if (fcinfo->flinfo->fn_extra == NULL)
 	{
 		check_not_sketch_type(type, "hll_union_agg()");

@@ -177,8 +177,7 @@ hash_json(Hasher *hasher, Datum value)
 	return hash_json_container(hasher, &DatumGetJsonbP(value)->root);
 }
 
-/* The type of an array's elements or a range's bounds, with its collation; or
- * InvalidOid. */
+/* An array's element type or a range's subtype, with its collation; or InvalidOid. */
 Oid
 part_type(Oid type, Oid *collation)
 {

@@ -256,8 +256,7 @@ DEFINE_HASH_MANY(hash_bytea)
 DEFINE_HASH_MANY(hash_uuid)
 DEFINE_HASH_MANY(hash_eight_bytes)
 
-/* Returns false for a type that is not one of these.  The collation is not looked at.
- */
+/* Returns false for a type that is not one of these.  Ignores the collation. */
 bool
 choose_scalar_hash(Hasher *hasher)
 {

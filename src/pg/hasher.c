@@ -24,8 +24,7 @@
 static uint64
 hash_with_type_function(Hasher *hasher, Datum value)
 {
-	/* name's own hash function ignores the collation, and char(n)'s counts the padding.
-	 */
+	/* name's own hash ignores the collation, and char(n)'s counts the padding. */
 	if (hasher->type == NAMEOID)
 		value = DirectFunctionCall1(name_text, value);
 	else if (hasher->type == BPCHAROID)

@@ -179,21 +179,43 @@ def test_spilling_in_several_rounds_stays_within_hash_mem(db):
 
 def test_many_small_groups_are_partitioned_in_memory(db):
     db.execute("""CREATE TABLE t AS SELECT nullif(g % 120000 - 500, 7) AS k, nullif(g % 7, 0) AS x
-        FROM generate_series(1, 300000) g; ANALYZE t; SET hash_mem_multiplier = 1""")
+        FROM generate_series(1, 400000) g;
+        ALTER TABLE t ALTER k SET (n_distinct = 120000); ANALYZE t; SET hash_mem_multiplier = 1""")
     query = "SELECT k, count(*), hll_add_agg(x), hll_add_agg(hll_hash_integer(x)) FROM t GROUP BY 1"
     expected = sorted(ordinary(db, query), key=repr)
 
     # The groups alone would take over 30 MB.
-    db.execute("SET work_mem = '16MB'")
+    db.execute("SET work_mem = '24MB'")
     scan = scan_report(db, query)
-    assert "Disk Usage" not in scan and scan["Memory Usage"] < 12 * 1024
+    assert "Disk Usage" not in scan and scan["Memory Usage"] < 14 * 1024
     assert sorted(rows(db, query), key=repr) == expected
 
     # Statistics that promise too few rows leave each partition partly on disk.
-    db.execute("UPDATE pg_class SET reltuples = 1000 WHERE relname = 't'; SET work_mem = '7MB'")
+    db.execute("UPDATE pg_class SET reltuples = 120000 WHERE relname = 't'; SET work_mem = '10MB'")
     scan = scan_report(db, query)
-    assert 0 < scan["Disk Usage"] < 5 * 1024 < scan["Memory Usage"] < 7 * 1024
+    assert 0 < scan["Disk Usage"] < 5 * 1024 < scan["Memory Usage"] < 10 * 1024
     assert sorted(rows(db, query), key=repr) == expected
+
+
+def test_groups_that_only_start_fast_are_not_partitioned(db):
+    db.execute("""CREATE TABLE t AS SELECT g % 30000 AS k, g % 4 AS x
+        FROM generate_series(1, 2000000) g; ANALYZE t; SET work_mem = '64MB'""")
+    scan = scan_report(db, "SELECT hll_count_distinct(x) FROM t GROUP BY k")
+
+    # The rows alone would take 34 MB.
+    assert scan["Memory Usage"] < 24 * 1024
+
+
+def test_waiting_partitions_keep_no_large_state_in_memory(db):
+    db.execute("""CREATE TABLE t AS SELECT g / 15000 AS k, g FROM generate_series(0, 899999) g;
+        ANALYZE t; SET work_mem = '2200kB'; SET hash_mem_multiplier = 1""")
+    query = "SELECT k, hll_add_agg(hll_hash_integer(g), 17, 8, 0) FROM t GROUP BY k"
+    assert scan_report(db, query)["Disk Usage"] > 0
+    with db.transaction():
+        db.execute(f"DECLARE c CURSOR FOR {query}; FETCH 1 FROM c")
+        held = "SELECT total_bytes FROM pg_backend_memory_contexts WHERE name ~ 'scan partitions'"
+        assert value(db, held) < 512 * 1024
+    assert sorted(rows(db, query)) == sorted(ordinary(db, query))
 
 
 @pytest.mark.parametrize("count", [32, 33, 64])

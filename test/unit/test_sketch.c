@@ -207,8 +207,7 @@ only_like_or_empty_sketches_merge(void **state)
 		Sketch second = sketch_of(b, 0, pair & 2);
 		bool neutral = pair % 4 != 3 && !(shape_is_classic(a) && shape_is_classic(b));
 
-		/* An empty compact sketch is neutral to all; an empty classic one, to compact
-		 * ones. */
+		/* Empty compact sketches are neutral to all; empty classic, to compact. */
 		assert_int_equal(sketch_merge(&first, &second).code == HLL_OK,
 						 neutral || shape_equal(a, b));
 		sketch_free(&first);

@@ -5,8 +5,10 @@
  *
  * A key is each value's bytes, padded with zeros to whole words, with null flags
  * from the top bit of its last word down.  They get a word of their own unless the
- * last value leaves room.  Values that are equal but stored differently, such as 0 and
- *-0, make two groups here, which the Finalize step merges.
+ * last value is passed by value and leaves room.
+ *
+ * Values that are equal but stored differently, such as 0 and -0, make two groups
+ * here, which the Finalize step merges.
  */
 #include "pg/scan/encode.h"
 

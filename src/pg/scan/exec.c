@@ -70,7 +70,8 @@ read_table(DirectScanState *state)
 
 	batch->columns = palloc0(batch->column_count * sizeof(Column));
 	filter_restart(state->filter);
-	grouper_start(state->grouper, estimate_tuples(scan->ss_currentRelation));
+	grouper_start(state->grouper, estimate_tuples(scan->ss_currentRelation),
+				  scan->ps.plan->plan_rows);
 	page_reader_start(state->reader, scan->ss_currentScanDesc);
 	while (page_reader_next(state->reader, batch))
 	{

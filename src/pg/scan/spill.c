@@ -9,8 +9,9 @@
  * split in turn.
  *
  * Many small groups are faster to build that way even when they would fit, since
- * a partition's table stays in the CPU's cache.  So if all of the scan's rows would
- * fit in memory, it splits early, and keeps the partitions there.
+ * a partition's table stays in the CPU's cache.  So if the planner and the first rows
+ * agree that there are many, and all of the scan's rows would fit in memory, it
+ * splits early, and keeps the partitions there.
  *
  * Handing a full table to the Finalize step would be simpler.  But with many
  * more groups than fit, nearly every row would then cross as a state of its own.
@@ -34,6 +35,9 @@
 
 /* A table of this size splits early if most rows still start a group. */
 #define CACHED_TABLE_BYTES ((Size) 4 * 1024 * 1024)
+
+/* With fewer, splitting early gains little, and takes more memory than they do. */
+#define MANY_GROUPS 100000
 
 /*
  * The tape has the groups, then the rows.  A group is its key, its row count, and
@@ -131,17 +135,18 @@ room_for_partitions(const Grouper *grouper)
 	return grouper->memory_limit / 4 * 3;
 }
 
-/* Makes ready for a scan of about this many rows, or fewer. */
+/* Makes ready for a scan of at most about this many rows. */
 void
-grouper_start(Grouper *grouper, double most_rows)
+grouper_start(Grouper *grouper, double most_rows, double likely_groups)
 {
 	grouper_clear(grouper);
 	grouper->used_bits = 0;
 	grouper->store.held_limit = 0;
 	grouper->store.held_bytes = 0;
 	grouper->may_split_early =
+		likely_groups >= MANY_GROUPS &&
 		most_rows * (double) grouper->row_bytes + CACHED_TABLE_BYTES <=
-		(double) room_for_partitions(grouper);
+			(double) room_for_partitions(grouper);
 }
 
 static inline Partition *
@@ -150,12 +155,6 @@ partition_of(const Grouper *grouper, const uint64 *key, int words)
 	uint64 unused_bits = hash_key(key, words) << grouper->used_bits;
 
 	return &grouper->outputs[unused_bits >> (64 - grouper->partition_bits)];
-}
-
-static void
-write_record(Grouper *grouper, Partition *partition, const void *bytes, Size size)
-{
-	memcpy(tape_append(&grouper->store, &partition->tape, size), bytes, size);
 }
 
 static void
@@ -173,15 +172,16 @@ write_groups(Grouper *grouper)
 		Partition *partition = partition_of(grouper, key, layout->key_words);
 
 		partition->groups++;
-		write_record(grouper, partition, key, grouper->key_bytes);
-		write_record(grouper, partition, &group->rows, sizeof(group->rows));
+		tape_write(&grouper->store, &partition->tape, key, grouper->key_bytes);
+		tape_write(&grouper->store, &partition->tape, &group->rows,
+				   sizeof(group->rows));
 		for (int i = 0; i < layout->sketch_count; i++)
 		{
 			bytea *state = DatumGetByteaP(hll_encode_state(&group->sketches[i]));
 			uint32 size = VARSIZE(state) - VARHDRSZ;
 
-			write_record(grouper, partition, &size, sizeof(size));
-			write_record(grouper, partition, VARDATA(state), size);
+			tape_write(&grouper->store, &partition->tape, &size, sizeof(size));
+			tape_write(&grouper->store, &partition->tape, VARDATA(state), size);
 			pfree(state);
 		}
 	}

@@ -49,6 +49,8 @@ put_away_open_block(TapeStore *store, Tape *tape)
 		store->disk_bytes += BLOCK_HEADER_BYTES + block->size;
 		pfree(block);
 	}
+	tape->open = NULL;
+	tape->left = 0;
 	MemoryContextSwitchTo(caller);
 }
 
@@ -62,6 +64,15 @@ tape_open_block(TapeStore *store, Tape *tape, Size size)
 	tape->left = Max(size, BLOCK_BYTES - BLOCK_HEADER_BYTES);
 	tape->open = allocate_block(store, tape->left);
 	tape->next = tape->open->records;
+}
+
+/* A large record must not stay in the open block, which no limit counts. */
+void
+tape_write(TapeStore *store, Tape *tape, const void *record, Size size)
+{
+	memcpy(tape_append(store, tape, size), record, size);
+	if (size > BLOCK_BYTES - BLOCK_HEADER_BYTES)
+		put_away_open_block(store, tape);
 }
 
 void

@@ -21,8 +21,7 @@ typedef struct TapeStore
 
 typedef struct TapeBlock TapeBlock;
 
-/* All zeros is an empty tape.  Its records lie in "held", "file" and "open", in order.
- */
+/* All zeros is an empty tape.  Records lie in "held", then "file", then "open". */
 typedef struct Tape
 {
 	List *held; /* of TapeBlock */
@@ -35,6 +34,7 @@ typedef struct Tape
 } Tape;
 
 extern void tape_open_block(TapeStore *store, Tape *tape, Size size);
+extern void tape_write(TapeStore *store, Tape *tape, const void *record, Size size);
 extern void tape_rewind(Tape *tape);
 extern bool tape_read_block(TapeStore *store, Tape *tape);
 extern void tape_close(Tape *tape);
@@ -47,7 +47,7 @@ tape_advance(Tape *tape, Size size)
 	return tape->next - size;
 }
 
-/* Returns where to write a record, with no alignment. */
+/* Returns where to write a small record, with no alignment. */
 static inline char *
 tape_append(TapeStore *store, Tape *tape, Size size)
 {

@@ -31,8 +31,7 @@
 #include "pg/scan/hook.h"
 #include "pg/settings.h"
 
-/* Fetches to sit out once a fresh hint has failed, so that random access pays little.
- */
+/* Fetches to sit out after a fresh hint fails, so that random access pays little. */
 #define PAUSE 32
 
 enum ChunkColumn
