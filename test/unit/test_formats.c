@@ -63,11 +63,10 @@ compact_sketches_are_small(void **state)
 
 			ByteBuffer bytes = encoded(&sketch);
 
-			assert_in_range(bytes.size, 1,
-							count <= 10		? 48
-							: count <= 100	? 320
-							: count <= 1000 ? 2400
-											: 6800);
+			assert_true(bytes.size <= (count <= 10	   ? 48
+									   : count <= 100  ? 320
+									   : count <= 1000 ? 2400
+													   : 6800));
 			free(bytes.data);
 			checkpoint = count + count / 16;
 		}
@@ -230,7 +229,7 @@ redis_strings_round_trip_and_survive_damage(void **state)
 static void *
 allocate_little(void *arena, size_t size)
 {
-	assert_in_range(size, 0, 4096);
+	assert_true(size <= 4096);
 	return heap_allocate(arena, size);
 }
 
