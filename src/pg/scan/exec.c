@@ -13,7 +13,6 @@
 #include "commands/explain.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
-#include "optimizer/plancat.h"
 #include "utils/ruleutils.h"
 
 typedef struct DirectScanState
@@ -46,18 +45,6 @@ begin_scan(CustomScanState *node, EState *estate, int flags)
 	state->grouper = grouper_create(encoder_layout(state->encoder));
 }
 
-/* From the table's size now, which a cached plan may not know. */
-static double
-estimate_tuples(Relation relation)
-{
-	BlockNumber pages;
-	double tuples;
-	double all_visible;
-
-	estimate_rel_size(relation, NULL, &pages, &tuples, &all_visible);
-	return tuples;
-}
-
 static void
 read_table(DirectScanState *state)
 {
@@ -70,8 +57,7 @@ read_table(DirectScanState *state)
 
 	batch->columns = palloc0(batch->column_count * sizeof(Column));
 	filter_restart(state->filter);
-	grouper_start(state->grouper, estimate_tuples(scan->ss_currentRelation),
-				  scan->ps.plan->plan_rows);
+	grouper_start(state->grouper, scan->ss_currentRelation, scan->ps.plan->plan_rows);
 	page_reader_start(state->reader, scan->ss_currentScanDesc);
 	while (page_reader_next(state->reader, batch))
 	{

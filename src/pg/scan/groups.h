@@ -70,7 +70,7 @@ extern ScanGroup *group_table_nth(const GroupTable *table, uint32 number);
 
 /* spill.c: the same within hash_mem.  Each group comes out exactly once. */
 extern Grouper *grouper_create(const GroupLayout *layout);
-extern void grouper_start(Grouper *grouper, double most_rows, double likely_groups);
+extern void grouper_start(Grouper *grouper, Relation relation, double likely_groups);
 extern void grouper_clear(Grouper *grouper);
 extern void grouper_add(Grouper *grouper, const HashedBatch *batch);
 extern ScanGroup *grouper_next(Grouper *grouper);

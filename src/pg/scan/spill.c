@@ -21,6 +21,7 @@
 #if HLL_DIRECT_SCAN
 
 #include "miscadmin.h"
+#include "optimizer/plancat.h"
 #include "utils/memutils.h"
 
 #include "pg/datum.h"
@@ -135,9 +136,21 @@ room_for_partitions(const Grouper *grouper)
 	return grouper->memory_limit / 4 * 3;
 }
 
-/* Makes ready for a scan of at most about this many rows. */
+/* From the table's size now, which a cached plan may not know. */
+static double
+estimate_tuples(Relation relation)
+{
+	BlockNumber pages;
+	double tuples;
+	double all_visible;
+
+	estimate_rel_size(relation, NULL, &pages, &tuples, &all_visible);
+	return tuples;
+}
+
+/* Makes ready for a new scan of the relation. */
 void
-grouper_start(Grouper *grouper, double most_rows, double likely_groups)
+grouper_start(Grouper *grouper, Relation relation, double likely_groups)
 {
 	grouper_clear(grouper);
 	grouper->used_bits = 0;
@@ -145,7 +158,7 @@ grouper_start(Grouper *grouper, double most_rows, double likely_groups)
 	grouper->store.held_bytes = 0;
 	grouper->may_split_early =
 		likely_groups >= MANY_GROUPS &&
-		most_rows * (double) grouper->row_bytes + CACHED_TABLE_BYTES <=
+		estimate_tuples(relation) * (double) grouper->row_bytes + CACHED_TABLE_BYTES <=
 			(double) room_for_partitions(grouper);
 }
 
