@@ -20,15 +20,6 @@ enum Method
 	ML
 };
 
-static void
-assert_between(double value, double lowest, double highest, const char *what,
-			   double count)
-{
-	if (!(value >= lowest && value <= highest))
-		fail_msg("%s at %.0f is %g, not between %g and %g", what, count, value, lowest,
-				 highest);
-}
-
 /* No wider than needed: near the 3.92 errors of a normal interval, plus rounding. */
 static void
 assert_bounds_are_sound(const Measurement *at, int trials, double slack)

@@ -63,10 +63,12 @@ compact_sketches_are_small(void **state)
 
 			ByteBuffer bytes = encoded(&sketch);
 
-			assert_true(bytes.size <= (count <= 10	   ? 48
-									   : count <= 100  ? 320
-									   : count <= 1000 ? 2400
-													   : 6800));
+			assert_between((double) bytes.size, 1,
+						   count <= 10	   ? 48
+						   : count <= 100  ? 320
+						   : count <= 1000 ? 2400
+										   : 6800,
+						   "size", count);
 			free(bytes.data);
 			checkpoint = count + count / 16;
 		}

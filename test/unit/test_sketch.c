@@ -236,15 +236,16 @@ state_starts_small_and_stays_within_the_registers(void **state)
 	{
 		Sketch sketch = sketch_of(shapes[i], 0, 1);
 
-		assert_true(sizeof(Sketch) +
-						sketch.capacity * (i == 0 ? sizeof(Entry) : sizeof(int64_t)) <=
-					128);
+		assert_between(
+			(double) (sizeof(Sketch) +
+					  sketch.capacity * (i == 0 ? sizeof(Entry) : sizeof(int64_t))),
+			1, 128, "state size", 1);
 		for (uint32_t added = 1; sketch.form != FORM_DENSE; added++)
 		{
-			assert_true(sketch.capacity * (sketch.form == FORM_SPARSE
-											   ? sizeof(Entry)
-											   : sizeof(int64_t)) <=
-						16384);
+			assert_between((double) (sketch.capacity * (sketch.form == FORM_SPARSE
+															? sizeof(Entry)
+															: sizeof(int64_t))),
+						   1, 16384, "list size", added);
 			sketch_add(&sketch, nth_hash(added / 3));
 		}
 		sketch_free(&sketch);

@@ -60,4 +60,13 @@ sketch_of(Shape shape, uint32_t first, uint32_t end)
 	return sketch;
 }
 
+static inline void
+assert_between(double value, double lowest, double highest, const char *what,
+			   double count)
+{
+	if (!(value >= lowest && value <= highest))
+		fail_msg("%s at %.0f is %g, not between %g and %g", what, count, value, lowest,
+				 highest);
+}
+
 #endif
