@@ -224,8 +224,7 @@ def test_null_flags_of_many_keys_keep_apart_from_the_values(db, count):
     values = ", ".join(f"CASE g % 70 WHEN {i} THEN NULL ELSE -(g % 3) END" for i in range(count))
     db.execute(f"CREATE TABLE t (g, {keys}) AS SELECT g, {values} FROM generate_series(1, 2000) g")
     query = f"SELECT {keys}, hll_add_agg(g) FROM t GROUP BY {keys}"
-    assert DIRECT_SCAN in plan(db, query)
-    assert sorted(rows(db, query), key=repr) == sorted(ordinary(db, query), key=repr)
+    assert_direct_and_same(db, f"SELECT * FROM ({query}) s ORDER BY s::text")
 
 
 def test_equal_keys_with_different_bytes_are_one_group(db):

@@ -28,6 +28,7 @@ def test_the_reference_names_every_function_and_setting_that_users_call(db):
         SELECT proname FROM pg_proc WHERE proname ~ '^hll_(?!hash|add_rev)'
             AND obj_description(oid) !~ 'I/O|support|operator|aggregate'
         UNION SELECT name FROM pg_settings WHERE name LIKE 'hll.%'""")
+    assert {("hll_count",), ("hll.max_sparse",)} <= set(names)
     for (name,) in names:
         assert name in reference
 
