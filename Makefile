@@ -3,8 +3,8 @@ VERSION = 1.0.0
 MODULE_big = hll
 
 CORE_SOURCES = $(sort $(wildcard src/engine/*.c src/format/*.c))
-SERVER_SOURCES = $(sort $(wildcard src/pg/*.c src/pg/scan/*.c))
-ALL_HEADERS = $(wildcard src/*/*.h src/pg/scan/*.h)
+SERVER_SOURCES = $(sort $(wildcard src/pg/*.c src/pg/*/*.c))
+ALL_HEADERS = $(wildcard src/*/*.h src/pg/*/*.h)
 OBJS = $(CORE_SOURCES:.c=.o) $(SERVER_SOURCES:.c=.o)
 
 DATA = hll--1.0.sql

@@ -15,7 +15,7 @@
 
 #include "catalog/pg_type.h"
 
-#include "pg/hasher.h"
+#include "pg/hash/hasher.h"
 #include "pg/settings.h"
 
 #define STATE_ARGUMENT(n) (PG_ARGISNULL(n) ? NULL : (Sketch *) PG_GETARG_POINTER(n))

@@ -5,7 +5,7 @@
  * Everything is done in SQL with the caller's rights, so privileges, row
  * security and ownership are checked as for the caller's own statements.
  */
-#include "pg/hasher.h"
+#include "pg/hash/hasher.h"
 
 #include <math.h>
 

@@ -2,7 +2,7 @@
  * build.c
  *	  The functions that make a sketch: empty, add, union and fold.
  */
-#include "pg/hasher.h"
+#include "pg/hash/hasher.h"
 
 #include "catalog/pg_type.h"
 #include "miscadmin.h"

@@ -11,7 +11,7 @@
 #include "funcapi.h"
 #include "miscadmin.h"
 
-#include "pg/scan/hook.h"
+#include "pg/plan/hook.h"
 #include "pg/settings.h"
 
 /*

@@ -5,7 +5,7 @@
 #include "pg/compat.h"
 
 #include "engine/kernels.h"
-#include "pg/scan/hook.h"
+#include "pg/plan/hook.h"
 #include "pg/settings.h"
 
 HLL_MODULE_MAGIC;

@@ -50,12 +50,12 @@ extern bool type_is_countable(Oid type);
 extern bool type_is_hashval(Oid type);
 extern void check_not_sketch_type(Oid type, const char *instead);
 
-/* hash_scalar.c */
+/* scalar.c */
 extern bool choose_scalar_hash(Hasher *hasher);
 extern uint64 hash_as_utf8(Hasher *hasher, const char *bytes, int size);
 extern uint64 hash_numeric_text(Hasher *hasher, Datum value);
 
-/* hash_nested.c */
+/* nested.c */
 extern bool choose_nested_hash(Hasher *hasher);
 extern Oid part_type(Oid type, Oid *collation);
 

@@ -6,7 +6,7 @@
  * and its sketch's list.  A batch takes each step for all its rows before the
  * next, so that the misses overlap.  Rows in a run of equal keys share a lookup.
  */
-#include "pg/scan/groups.h"
+#include "pg/exec/groups.h"
 
 #if HLL_DIRECT_SCAN
 

@@ -5,7 +5,7 @@
  * Two values get the same hash exactly where count(DISTINCT) calls them equal,
  * collisions apart.
  */
-#include "pg/hasher.h"
+#include "pg/hash/hasher.h"
 
 #include "access/htup_details.h"
 #include "access/transam.h"

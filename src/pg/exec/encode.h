@@ -6,7 +6,7 @@
 #ifndef HLL_SCAN_ENCODE_H
 #define HLL_SCAN_ENCODE_H
 
-#include "pg/scan/groups.h"
+#include "pg/exec/groups.h"
 
 typedef struct Encoder Encoder;
 

@@ -2,7 +2,7 @@
  * path.c
  *	  The planner hook: paths that aggregate through direct scans, and their cost.
  */
-#include "pg/scan/scan.h"
+#include "pg/exec/scan.h"
 
 #if HLL_DIRECT_SCAN
 
@@ -24,7 +24,7 @@
 #include "utils/typcache.h"
 
 #include "engine/sketch.h"
-#include "pg/scan/hook.h"
+#include "pg/plan/hook.h"
 #include "pg/settings.h"
 
 /*

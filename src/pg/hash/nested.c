@@ -1,5 +1,5 @@
 /*
- * hash_nested.c
+ * nested.c
  *	  The types that hold other values: arrays, rows, ranges and jsonb.
  *
  * Each part is hashed alone and then chained, so parts cannot run together.
@@ -7,7 +7,7 @@
  * where collisions only cost time, and give 1 and -1 the same hash.  Stored
  * sketches depend on every step in this file.
  */
-#include "pg/hasher.h"
+#include "pg/hash/hasher.h"
 
 #include "access/htup_details.h"
 #include "catalog/pg_type.h"

@@ -4,7 +4,7 @@
  *
  * No record crosses a block, so records are written and read in place.
  */
-#include "pg/scan/tape.h"
+#include "pg/exec/tape.h"
 
 #if HLL_DIRECT_SCAN
 

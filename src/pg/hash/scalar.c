@@ -1,12 +1,12 @@
 /*
- * hash_scalar.c
+ * scalar.c
  *	  The types that are hashed as their text, or in another fixed form.
  *
  * Values that compare equal get equal text, and no setting changes it.  That is
  * what lets a sketch made here merge with one that Redis made from strings.
  * Stored sketches depend on every spelling in this file.
  */
-#include "pg/hasher.h"
+#include "pg/hash/hasher.h"
 
 #include "catalog/pg_type.h"
 #include "common/shortest_dec.h"

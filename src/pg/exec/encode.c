@@ -10,7 +10,7 @@
  * Values that are equal but stored differently, such as 0 and -0, make two groups
  * here, which the Finalize step merges.
  */
-#include "pg/scan/encode.h"
+#include "pg/exec/encode.h"
 
 #if HLL_DIRECT_SCAN
 
@@ -20,7 +20,7 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
-#include "pg/hasher.h"
+#include "pg/hash/hasher.h"
 #include "pg/settings.h"
 
 /* A group key or a sketch's value: a column of the batch, or computed from them. */

@@ -10,7 +10,7 @@
  * The scan is kept one page ahead, so that the next page's tuples travel from
  * memory while this page's are worked on.
  */
-#include "pg/scan/pages.h"
+#include "pg/exec/pages.h"
 
 #if HLL_DIRECT_SCAN
 

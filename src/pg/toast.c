@@ -11,7 +11,7 @@
  * with its value's ID and sequence number.  Anything unexpected sends the caller
  * to the server's own detoasting, which is also where errors come from.
  */
-#include "pg/scan/scan.h"
+#include "pg/exec/scan.h"
 
 #if HLL_DIRECT_SCAN
 
@@ -28,7 +28,7 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "pg/scan/hook.h"
+#include "pg/plan/hook.h"
 #include "pg/settings.h"
 
 /* Fetches to sit out after a fresh hint fails, so that random access pays little. */

@@ -5,7 +5,7 @@
 #ifndef HLL_SCAN_GROUPS_H
 #define HLL_SCAN_GROUPS_H
 
-#include "pg/scan/pages.h"
+#include "pg/exec/pages.h"
 
 #include "engine/sketch.h"
 

@@ -5,7 +5,7 @@
  * The first call reads the whole table, or in a parallel query this process's
  * share of it.  Each call then returns one group.
  */
-#include "pg/scan/encode.h"
+#include "pg/exec/encode.h"
 
 #if HLL_DIRECT_SCAN
 

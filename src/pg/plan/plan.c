@@ -2,7 +2,7 @@
  * plan.c
  *	  From a direct scan's path to its plan node, laid out as scan.h describes.
  */
-#include "pg/scan/scan.h"
+#include "pg/exec/scan.h"
 
 #if HLL_DIRECT_SCAN
 

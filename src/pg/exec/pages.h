@@ -5,7 +5,7 @@
 #ifndef HLL_SCAN_PAGES_H
 #define HLL_SCAN_PAGES_H
 
-#include "pg/scan/scan.h"
+#include "pg/exec/scan.h"
 
 #include "access/htup_details.h"
 #include "access/relscan.h"

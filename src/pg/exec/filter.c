@@ -7,7 +7,7 @@
  * they may go ahead of row security's conditions.  If there is anything else,
  * the executor evaluates the whole clause, in its own order, on the rows left.
  */
-#include "pg/scan/pages.h"
+#include "pg/exec/pages.h"
 
 #if HLL_DIRECT_SCAN
 

@@ -5,7 +5,7 @@
  * Everything here accepts only what it knows, so a construct that is new to it
  * gets the ordinary plan.
  */
-#include "pg/scan/scan.h"
+#include "pg/exec/scan.h"
 
 #if HLL_DIRECT_SCAN
 
@@ -26,7 +26,7 @@
 #include "utils/syscache.h"
 
 #include "pg/aggregate.h"
-#include "pg/hasher.h"
+#include "pg/hash/hasher.h"
 
 static bool
 has_unusual_reference(Node *node, void *context)

@@ -5,7 +5,7 @@
  * A hash value is a bigint under another name.  The functions hash a value's
  * bytes as they are in memory, as postgresql-hll does.
  */
-#include "pg/hasher.h"
+#include "pg/hash/hasher.h"
 
 #include "access/tupmacs.h"
 #include "catalog/pg_type.h"

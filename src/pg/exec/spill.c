@@ -16,7 +16,7 @@
  * Handing a full table to the Finalize step would be simpler.  But with many
  * more groups than fit, nearly every row would then cross as a state of its own.
  */
-#include "pg/scan/groups.h"
+#include "pg/exec/groups.h"
 
 #if HLL_DIRECT_SCAN
 
@@ -25,7 +25,7 @@
 #include "utils/memutils.h"
 
 #include "pg/datum.h"
-#include "pg/scan/tape.h"
+#include "pg/exec/tape.h"
 
 /* Small partitions stay in the cache, and malloc keeps their memory for the next. */
 #define MAX_PARTITION_BITS 7
