@@ -9,6 +9,7 @@ SETTINGS: dict[str, str | int] = {
     "max_parallel_workers_per_gather": 0,
     "max_wal_size": "16GB",
     "autovacuum": "off",
+    "timezone": "America/New_York",
 }
 
 ROWS = 5_000_000
@@ -22,6 +23,24 @@ SELECT (g / 13699)::int AS day, {USER_ID} AS user_id,
        md5((g % 2000000)::text)::uuid AS uid, abs(hashint4(g) % {PAGES}) AS page,
        md5((g % 2000000)::text)::uuid::text AS visitor
 FROM generate_series(1, {ROWS}) g"""
+
+
+def hits(table: str = "hits", rows: int = ROWS, paths: int = 1000) -> str:
+    """A table as applications have it: text before the counted column, NULLs, an index."""
+    return f"""
+    CREATE TABLE {table} AS
+    SELECT g::bigint AS id, timestamptz '2025-01-01 00:00+00' + g * interval '1.5 s' AS at,
+        abs(hashint4(g)) % 200 AS site,
+        (ARRAY['view', 'view', 'view', 'view', 'click', 'click', 'signup', 'purchase'])
+            [1 + abs(hashint4(g + 1)) % 8] AS kind,
+        chr(65 + abs(hashint4(g + 2)) % 8) || chr(65 + abs(hashint4(g + 3)) % 8) AS country,
+        '/p/' || (abs(hashint4(g + 4)) % {paths}) * (abs(hashint4(g + 5)) % 100) AS path,
+        CASE WHEN g % 3 = 0 THEN 'ref' || g % 50 || '.example' END AS referrer,
+        {USER_ID} AS user_id, md5((g / 4)::text)::uuid AS session,
+        abs(hashint4(g + 6)) % 60000 AS ms,
+        jsonb_build_object('device', 'd' || abs(hashint4(g + 7)) % 1000000) AS props
+    FROM (SELECT generate_series(1, {rows}) g) series;
+    CREATE INDEX ON {table} (at)"""
 
 
 def narrow_events(table: str, scale: int) -> str:
