@@ -1,5 +1,5 @@
 EXTENSION = hll
-VERSION = 1.0.0
+VERSION = 1.1.0
 MODULE_big = hll
 
 CORE_SOURCES = $(sort $(wildcard src/engine/*.c src/format/*.c))
@@ -7,7 +7,7 @@ SERVER_SOURCES = $(sort $(wildcard src/pg/*.c src/pg/*/*.c))
 ALL_HEADERS = $(wildcard src/*/*.h src/pg/*/*.h)
 OBJS = $(CORE_SOURCES:.c=.o) $(SERVER_SOURCES:.c=.o)
 
-DATA = hll--1.0.sql
+DATA = hll--1.0.sql hll--1.0--1.1.sql
 DATA_built = $(foreach old,2.15 2.16 2.17 2.18 2.19 2.20 2.21,upgrade/hll--$(old)--1.0.sql)
 
 REGRESS = $(sort $(basename $(notdir $(wildcard sql/*.sql))))

@@ -44,7 +44,7 @@ extern void _PG_init(void);
 #if PG_VERSION_NUM >= 180000
 #include "commands/explain_format.h"
 #include "commands/explain_state.h"
-#define HLL_MODULE_MAGIC PG_MODULE_MAGIC_EXT(.name = "hll", .version = "1.0")
+#define HLL_MODULE_MAGIC PG_MODULE_MAGIC_EXT(.name = "hll", .version = "1.1")
 #else
 #define HLL_MODULE_MAGIC PG_MODULE_MAGIC
 #endif
