@@ -17,7 +17,7 @@ EXTRA_CLEAN = build
 
 # A fused multiply-add would make estimates differ from one CPU to another.
 PORTABLE_CFLAGS = -ffp-contract=off
-PG_CPPFLAGS = -Isrc
+PG_CPPFLAGS = -Isrc $(if $(SERVER_ASSERTS),,-DHLL_NO_ASSERTIONS)
 PG_CFLAGS = $(PORTABLE_CFLAGS) $(CFLAGS_VECTORIZE) -Wno-declaration-after-statement
 SHLIB_LINK = -lm
 
@@ -27,6 +27,7 @@ override with_llvm = no
 PG_CONFIG ?= pg_config
 PGXS := $(wildcard $(shell $(PG_CONFIG) --pgxs 2>/dev/null))
 SERVER_HEADER := $(wildcard $(shell $(PG_CONFIG) --includedir-server 2>/dev/null)/postgres.h)
+SERVER_ASSERTS := $(shell grep -s 'define USE_ASSERT_CHECKING 1' $(dir $(SERVER_HEADER))pg_config.h)
 
 ifneq ($(and $(PGXS),$(SERVER_HEADER)),)
 include $(PGXS)

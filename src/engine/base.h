@@ -1,7 +1,7 @@
 /*
  * base.h
  *	  What the engine and the formats use in place of the server's services:
- *	  status codes and an allocator.
+ *	  assertions, status codes and an allocator.
  */
 #ifndef HLL_BASE_H
 #define HLL_BASE_H
@@ -16,6 +16,17 @@
 #define HLL_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define HLL_MAX(a, b) ((a) > (b) ? (a) : (b))
 #define HLL_LENGTH(array) (sizeof(array) / sizeof((array)[0]))
+
+/*
+ * For what the code promises itself; never for what input may break.  It is on
+ * in the tests and fuzzers, and in the extension if the server has assertions.
+ */
+#ifdef HLL_NO_ASSERTIONS
+#define HLL_ASSERT(condition) ((void) sizeof(!(condition)))
+#else
+#include <assert.h>
+#define HLL_ASSERT(condition) assert(condition)
+#endif
 
 typedef enum StatusCode
 {
