@@ -25,14 +25,14 @@ add_folded(Sketch *folded, Shape from, uint32_t index, int rank)
 	sketch_add_entry(folded, index, HLL_MIN(rank, folded->max_rank));
 }
 
-/* True of an empty compact sketch, and of a list of DataSketches coupons. */
+/* True of an empty compact sketch, and of a list of coupons: indexes with their own
+ * ranks. */
 static bool
 fits_any_precision(const Sketch *sketch)
 {
 	if (sketch->form == FORM_EMPTY)
 		return !shape_is_classic(sketch->shape);
-	return sketch->shape.origin == ORIGIN_DATASKETCHES &&
-		   sketch->index_bits == MAX_INDEX_BITS;
+	return sketch->separate_rank && sketch->index_bits == MAX_INDEX_BITS;
 }
 
 /* Fails with HLL_MISMATCH if the sketch is coarser than asked for. */

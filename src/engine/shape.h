@@ -6,7 +6,7 @@
 #ifndef HLL_SHAPE_H
 #define HLL_SHAPE_H
 
-#include "engine/base.h"
+#include "engine/origin.h"
 
 #define MIN_PRECISION 4
 #define MAX_PRECISION 24
@@ -24,18 +24,6 @@
 /* The longest explicit list that the classic storage specification allows. */
 #define MAX_EXPLICIT_COUNT 131072
 
-/* Which hash filled a sketch.  The compact format stores these numbers. */
-typedef enum Origin
-{
-	ORIGIN_NATIVE = 0, /* MurmurHash64A, as in Redis */
-	ORIGIN_DATASKETCHES = 1,
-	ORIGIN_BIGQUERY = 2,
-	ORIGIN_AXIOM = 3,
-	ORIGIN_DRUID = 4,
-	ORIGIN_LAST_COMPACT = ORIGIN_DRUID,
-	ORIGIN_CLASSIC = 255 /* the caller's hash; stored in the classic format */
-} Origin;
-
 /* Fields that do not apply are zero. */
 typedef union Shape
 {
@@ -43,10 +31,10 @@ typedef union Shape
 	{
 		uint8_t origin;
 		uint8_t precision;
-		uint8_t register_width; /* classic: bits in a stored register */
-		uint8_t explicit_code;	/* classic: 0 off, 63 automatic, else log2 + 1 */
-		uint16_t sparse_on;		/* classic: may registers be stored as a list? */
-		uint16_t value_type;	/* BigQuery: its code for the type of the values */
+		uint8_t register_width;	   /* classic: bits in a stored register */
+		uint8_t explicit_code : 7; /* classic: 0 off, 63 automatic, else log2 + 1 */
+		uint8_t sparse_on : 1;	   /* classic: may registers be stored as a list? */
+		uint32_t value_type;	   /* the origin's code for it; 0 is unknown */
 	};
 	uint64_t word; /* all of them, to compare and clear in a register */
 } Shape;
@@ -95,14 +83,14 @@ shape_registers(Shape shape)
 static inline bool
 shape_has_separate_rank(Shape shape)
 {
-	return shape.origin == ORIGIN_DATASKETCHES || shape.origin == ORIGIN_DRUID;
+	return origins[shape.origin].separate_max_rank != 0;
 }
 
 /* Does the origin index by the top bits, so that we hold its indexes reversed? */
 static inline bool
 shape_has_reversed_index(Shape shape)
 {
-	return shape.origin == ORIGIN_BIGQUERY || shape.origin == ORIGIN_AXIOM;
+	return origins[shape.origin].reversed_index;
 }
 
 /* The value of a saturated register: q + 1 in Ertl's notation. */
@@ -112,7 +100,7 @@ shape_max_rank(Shape shape)
 	if (shape_is_classic(shape))
 		return HLL_MIN((1 << shape.register_width) - 1, 64 - shape.precision);
 	if (shape_has_separate_rank(shape))
-		return shape.origin == ORIGIN_DRUID ? MAX_RANK : MAX_RANK - 1;
+		return origins[shape.origin].separate_max_rank;
 	return 65 - shape.precision;
 }
 

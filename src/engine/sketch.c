@@ -23,6 +23,7 @@ sketch_init(Sketch *sketch, Shape shape, const Allocator *allocator)
 		.form = FORM_EMPTY,
 		.index_bits = shape_is_classic(shape) ? shape.precision : MAX_INDEX_BITS,
 		.max_rank = (uint8_t) shape_max_rank(shape),
+		.separate_rank = shape_has_separate_rank(shape),
 		.allocator = *allocator,
 	};
 }
@@ -133,6 +134,9 @@ sketch_add_hashes(Sketch *sketch, const uint64_t *hashes, size_t count)
 	/* A store to a register could alias *sketch, but not this copy. */
 	const Sketch dense = *sketch;
 
+	/* With a loop for each kind of rank, neither has to ask which it is. */
+	for (; i < count && dense.separate_rank; i++)
+		sketch_add_dense(&dense, hashes[i]);
 	for (; i < count; i++)
 		sketch_add_dense(&dense, hashes[i]);
 }

@@ -53,6 +53,7 @@ typedef struct Sketch
 	uint8_t form;
 	uint8_t index_bits; /* equals the precision once the finer bits are gone */
 	uint8_t max_rank;	/* shape_max_rank(shape), kept for the add path */
+	bool separate_rank; /* shape_has_separate_rank(shape), likewise */
 	uint32_t count;		/* items in the list */
 	uint32_t sorted;	/* how many of them are sorted and distinct */
 	uint32_t capacity;
@@ -107,12 +108,24 @@ sketch_admit(Sketch *into, Shape shape, Form form, bool *merge)
 	return sketch_reconcile(into, shape, form, merge);
 }
 
+/*
+ * What stands for a hash where the origin has a separate rank: every function
+ * that adds a hash to such a sketch takes this.  Rank 0 adds nothing.
+ */
+HLL_INLINE uint64_t
+ranked_hash(uint32_t index, int rank)
+{
+	return (uint64_t) rank << 32 | index;
+}
+
 /* A classic sketch ignores a hash with no bit above the index: rank 0. */
 HLL_INLINE uint8_t
 sketch_rank(const Sketch *sketch, uint64_t hash)
 {
 	uint64_t rest = hash >> sketch->shape.precision;
 
+	if (HLL_UNLIKELY(sketch->separate_rank))
+		return (uint8_t) (hash >> 32);
 	if (HLL_UNLIKELY(rest == 0))
 		return shape_is_classic(sketch->shape) ? 0 : sketch->max_rank;
 	return HLL_MIN((uint8_t) (trailing_zeros(rest) + 1), sketch->max_rank);

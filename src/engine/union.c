@@ -13,14 +13,14 @@
  * it does not depend on their order.  A blank sketch ranks lowest, and a
  * classic one highest.
  */
-static uint32_t
+static uint64_t
 empty_precedence(Shape shape)
 {
-	return (uint32_t) shape.origin << 24 | (uint32_t) shape.precision << 16 |
+	return (uint64_t) shape.origin << 40 | (uint64_t) shape.precision << 32 |
 		   shape.value_type;
 }
 
-/* BigQuery's value type 0 means unknown, and merges with any other. */
+/* Value type 0 means unknown, and merges with any other. */
 static bool
 differ_by_unknown_value_type(Shape a, Shape b)
 {

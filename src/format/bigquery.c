@@ -165,7 +165,7 @@ bigquery_import(Sketch *sketch, Reader bytes)
 	HLL_REQUIRE(state.type == AGGREGATOR_TYPE,
 				"The aggregator type is not HyperLogLog++.");
 	HLL_REQUIRE(state.version == ENCODING_VERSION, "The encoding version is not 2.");
-	HLL_REQUIRE(state.value_type <= UINT16_MAX, "The value type is out of range.");
+	HLL_REQUIRE(state.value_type <= UINT32_MAX, "The value type is out of range.");
 	HLL_REQUIRE(state.precision >= MIN_PRECISION && state.precision <= MAX_PRECISION,
 				"The precision is missing, or not between 4 and 24.");
 	HLL_REQUIRE(state.sparse_precision == 0 ||
@@ -175,7 +175,7 @@ bigquery_import(Sketch *sketch, Reader bytes)
 
 	Shape shape = compact_shape(ORIGIN_BIGQUERY, (int) state.precision);
 
-	shape.value_type = (uint16_t) state.value_type;
+	shape.value_type = (uint32_t) state.value_type;
 	sketch_reset(sketch, shape);
 	if (state.normal.left > 0)
 		return import_top_indexed_registers(sketch, state.normal);

@@ -3,9 +3,10 @@
  *	  The compact format's header, and the choice of its body.
  *
  *	byte 0	0x20 + form: 1 empty, 3 sparse, 4 dense
- *	byte 1	origin << 5 | precision
+ *	byte 1	origin << 5 | precision; an origin from 7 up is written as 7
  *	byte 2	three reserved bits, then the index width
- *	varint	BigQuery's value type, for that origin only
+ *	byte	the origin, if it is 7 or more
+ *	varint	the value type, if the origin has one
  *
  * A list whose index is wider than the precision goes on with its length, as a
  * varint.  Other sketches go on with their histogram: the lowest and highest
@@ -18,8 +19,10 @@
 #include "format/compact_body.h"
 
 #include "format/reader.h"
+#include "format/writer.h"
 
 #define PRECISION_BITS 5
+#define ORIGIN_ESCAPE 7
 
 /* A header with what follows it, up to the body. */
 typedef struct Preamble
@@ -29,6 +32,33 @@ typedef struct Preamble
 	size_t body_start;
 	DenseLayout layout;
 } Preamble;
+
+/* The part of the header that only other systems' sketches have. */
+HLL_INLINE Status
+read_origin_fields(const uint8_t *bytes, size_t size, Header *header)
+{
+	Reader reader = reader_of(bytes + header->size, size - header->size);
+
+	if (header->shape.origin == ORIGIN_ESCAPE)
+	{
+		uint8_t origin = read_byte(&reader);
+
+		HLL_REQUIRE(!reader.failed, TRUNCATED);
+		HLL_REQUIRE(origin >= ORIGIN_ESCAPE && origin < ORIGIN_CLASSIC,
+					"The header names an unknown hash.");
+		header->shape.origin = origin;
+	}
+	if (origins[header->shape.origin].has_value_type)
+	{
+		uint64_t value_type = read_varint(&reader);
+
+		HLL_REQUIRE(!reader.failed, TRUNCATED);
+		HLL_REQUIRE(value_type <= UINT32_MAX, "The value type is out of range.");
+		header->shape.value_type = (uint32_t) value_type;
+	}
+	header->size = size - reader.left;
+	return HLL_SUCCESS;
+}
 
 HLL_INLINE Status
 read_header(const uint8_t *bytes, size_t size, Header *header)
@@ -46,8 +76,6 @@ read_header(const uint8_t *bytes, size_t size, Header *header)
 	HLL_REQUIRE(header->form == FORM_SPARSE || header->form == FORM_DENSE ||
 					header->form == FORM_EMPTY,
 				"The first byte names an unknown representation.");
-	HLL_REQUIRE(header->shape.origin <= ORIGIN_LAST_COMPACT,
-				"The header names an unknown hash.");
 	HLL_REQUIRE(header->index_bits <= 0x1f, "A reserved bit of the header is set.");
 	if (!precision_is_valid(header->shape.precision))
 		return (Status){HLL_OUT_OF_RANGE, "The precision is not between 4 and 24."};
@@ -58,16 +86,8 @@ read_header(const uint8_t *bytes, size_t size, Header *header)
 
 	HLL_REQUIRE(header->index_bits >= narrowest && header->index_bits <= widest,
 				"The index width does not suit the precision and representation.");
-	if (header->shape.origin == ORIGIN_BIGQUERY)
-	{
-		Reader reader = reader_of(bytes + header->size, size - header->size);
-		uint64_t value_type = read_varint(&reader);
-
-		HLL_REQUIRE(!reader.failed, TRUNCATED);
-		HLL_REQUIRE(value_type <= UINT16_MAX, "The value type is out of range.");
-		header->shape.value_type = (uint16_t) value_type;
-		header->size = size - reader.left;
-	}
+	if (HLL_UNLIKELY(header->shape.origin != ORIGIN_NATIVE))
+		return read_origin_fields(bytes, size, header);
 	return HLL_SUCCESS;
 }
 
@@ -228,21 +248,16 @@ compact_surely_holds(const uint8_t *bytes, size_t size, uint64_t hash)
 }
 
 static uint8_t *
-write_varint(uint8_t *out, uint32_t value)
-{
-	for (; value >= 0x80; value >>= 7)
-		*out++ = (uint8_t) (value | 0x80);
-	*out++ = (uint8_t) value;
-	return out;
-}
-
-static uint8_t *
 write_header(uint8_t *out, Shape shape, Form form, int index_bits)
 {
 	*out++ = (uint8_t) (COMPACT_VERSION << 4 | form);
-	*out++ = (uint8_t) (shape.origin << PRECISION_BITS | shape.precision);
+	*out++ = (uint8_t) (HLL_MIN(shape.origin, ORIGIN_ESCAPE) << PRECISION_BITS |
+						shape.precision);
 	*out++ = (uint8_t) index_bits;
-	return shape.origin == ORIGIN_BIGQUERY ? write_varint(out, shape.value_type) : out;
+	if (shape.origin >= ORIGIN_ESCAPE)
+		*out++ = shape.origin;
+	return origins[shape.origin].has_value_type ? write_varint(out, shape.value_type)
+												: out;
 }
 
 /* Starts the buffer with the preamble, and returns where the body goes. */

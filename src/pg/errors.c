@@ -9,21 +9,6 @@
 #include "lib/stringinfo.h"
 #include "utils/builtins.h"
 
-/* The name of the hash that filled a sketch, as hll_info gives it. */
-const char *
-origin_name(Shape shape)
-{
-	static const char *const names[] = {
-		[ORIGIN_NATIVE] = "redis",		[ORIGIN_DATASKETCHES] = "datasketches",
-		[ORIGIN_BIGQUERY] = "bigquery", [ORIGIN_AXIOM] = "axiom",
-		[ORIGIN_DRUID] = "druid",
-	};
-
-	if (shape_is_classic(shape))
-		return "hll_hashval";
-	return names[shape.origin];
-}
-
 /* A noun phrase for the detail of an error. */
 char *
 describe_shape(Shape shape)
@@ -34,11 +19,11 @@ describe_shape(Shape shape)
 						shape.sparse_on);
 	if (shape.origin == ORIGIN_NATIVE)
 		return psprintf("a compact sketch of precision %d", shape.precision);
-	if (shape.origin == ORIGIN_BIGQUERY)
-		return psprintf("an import from bigquery of precision %d and value type %d",
-						shape.precision, shape.value_type);
-	return psprintf("an import from %s of precision %d", origin_name(shape),
-					shape.precision);
+	if (shape.value_type != 0)
+		return psprintf("a sketch of precision %d with the %s hash and value type %u",
+						shape.precision, origins[shape.origin].name, shape.value_type);
+	return psprintf("a sketch of precision %d with the %s hash", shape.precision,
+					origins[shape.origin].name);
 }
 
 void
@@ -87,7 +72,7 @@ report_merge_mismatch(Shape first, Shape second)
 	{
 		difference = "value types";
 		hint =
-			"BigQuery hashes each type differently. Build both sketches from the same type.";
+			"Each type is hashed differently. Build both sketches from the same type.";
 	}
 	ereport(ERROR, errcode(ERRCODE_DATA_EXCEPTION),
 			errmsg("cannot merge sketches with different %s", difference),

@@ -9,7 +9,6 @@
 
 #include "engine/shape.h"
 
-extern const char *origin_name(Shape shape);
 extern char *describe_shape(Shape shape);
 
 /* With a soft-error context, on PostgreSQL 16 or later, this returns. */

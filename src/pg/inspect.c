@@ -84,7 +84,7 @@ hll_info(PG_FUNCTION_ARGS)
 	Header header = hll_header(PG_GETARG_DATUM(0));
 	Datum values[] = {
 		CStringGetTextDatum(shape_is_classic(header.shape) ? "classic" : "compact"),
-		CStringGetTextDatum(origin_name(header.shape)),
+		CStringGetTextDatum(origins[header.shape.origin].name),
 		Int32GetDatum(header.shape.precision),
 		CStringGetTextDatum(form_names[header.form]),
 		Int32GetDatum(toast_raw_datum_size(PG_GETARG_DATUM(0)) - VARHDRSZ),
@@ -125,7 +125,7 @@ print_parameters(StringInfo text, Shape shape)
 		appendStringInfo(text, "(%lld)", (long long) shape_effective_expthresh(shape));
 	appendStringInfo(text, ", sparseon=%d", sparse_on(shape));
 	if (!shape_is_classic(shape))
-		appendStringInfo(text, ", format=compact, hash=%s", origin_name(shape));
+		appendStringInfo(text, ", format=compact, hash=%s", origins[shape.origin].name);
 }
 
 static void

@@ -1,7 +1,8 @@
 """A decoder for the compact format, written from docs/formats.md alone."""
 
-BIGQUERY = 2
-SEPARATE_RANK = (1, 4)
+ESCAPE = 7
+HAS_VALUE_TYPE = (2, 6)
+SEPARATE_RANK = (1, 4, 8)
 
 
 def varint(data):
@@ -52,7 +53,9 @@ def decode_registers(value):
     data = iter(value)
     form, second, w = next(data) - 0x20, next(data), next(data)
     origin, p = second >> 5, second & 31
-    if origin == BIGQUERY:
+    if origin == ESCAPE:
+        origin = next(data)
+    if origin in HAS_VALUE_TYPE:
         varint(data)
     if form == 1:
         return bytes(1 << p)

@@ -134,7 +134,7 @@ reserved_bits_are_refused(void **state)
 {
 	Sketch sketch = sketch_of(native(14), 0, 10);
 	ByteBuffer bytes = encoded(&sketch);
-	const uint8_t bits[][2] = {{0, 0x08}, {0, 0x40}, {1, 0xa0},
+	const uint8_t bits[][2] = {{0, 0x08}, {0, 0x40}, {1, 0xe0},
 							   {2, 0x20}, {2, 0x40}, {2, 0x80}};
 
 	for (size_t i = 0; i < HLL_LENGTH(bits); i++)
@@ -147,6 +147,50 @@ reserved_bits_are_refused(void **state)
 	assert_ok(stored_merge(&sketch, bytes.data, bytes.size));
 	free(bytes.data);
 	sketch_free(&sketch);
+}
+
+static void
+every_origin_is_stored_and_merges_only_with_itself(void **state)
+{
+	for (Origin origin = 0; origin < ORIGIN_CLASSIC; origin++)
+	{
+		Shape shape = compact_shape(origin, 11);
+		Sketch sketch;
+
+		shape.value_type = origins[origin].has_value_type ? UINT32_MAX : 0;
+		sketch_init(&sketch, shape, &heap);
+		sketch_add(&sketch, ranked_hash(12345, 3));
+
+		ByteBuffer bytes = encoded(&sketch);
+		Header header;
+
+		assert_ok(stored_header(bytes.data, bytes.size, &header));
+		assert_true(shape_equal(header.shape, shape));
+		check_survives(&sketch);
+		for (Origin other = 0; other < ORIGIN_CLASSIC; other++)
+		{
+			sketch_reset(&sketch, compact_shape(other, 11));
+			sketch_add(&sketch, ranked_hash(1, 1));
+			assert_int_equal(stored_merge(&sketch, bytes.data, bytes.size).code,
+							 other == origin ? HLL_OK : HLL_MISMATCH);
+		}
+		free(bytes.data);
+		sketch_free(&sketch);
+	}
+}
+
+/* An origin has one spelling, and the classic one has none. */
+static void
+the_origin_escape_takes_only_later_origins(void **state)
+{
+	for (int origin = 0; origin <= UINT8_MAX; origin++)
+	{
+		const uint8_t bytes[] = {0x21, 0xec, MAX_INDEX_BITS, (uint8_t) origin};
+		Header header;
+
+		assert_int_equal(stored_header(bytes, sizeof(bytes), &header).code == HLL_OK,
+						 origin == ORIGIN_SNOWFLAKE || origin == ORIGIN_REDSHIFT);
+	}
 }
 
 /* No prefix of a valid sketch is one, except in Druid's format, which has no length. */
@@ -278,6 +322,8 @@ run_format_tests(void)
 		cmocka_unit_test(compact_sketches_are_small),
 		cmocka_unit_test(damaged_stored_bytes_fail_or_stay_sound),
 		cmocka_unit_test(reserved_bits_are_refused),
+		cmocka_unit_test(every_origin_is_stored_and_merges_only_with_itself),
+		cmocka_unit_test(the_origin_escape_takes_only_later_origins),
 		cmocka_unit_test(foreign_vectors_import_alike_and_survive_damage),
 		cmocka_unit_test(redis_strings_round_trip_and_survive_damage),
 		cmocka_unit_test(a_few_values_at_precision_24_need_little_memory),

@@ -252,10 +252,37 @@ state_starts_small_and_stays_within_the_registers(void **state)
 	}
 }
 
+/* In a list and in registers, one at a time and many at once.  Rank 0 adds nothing. */
+static void
+ranked_hashes_keep_their_own_rank(void **state)
+{
+	const Shape shape = compact_shape(ORIGIN_DATASKETCHES, 8);
+	uint64_t hashes[300];
+	uint8_t expected[256] = {0};
+	Sketch one_by_one = sketch_of(shape, 0, 0);
+
+	for (uint32_t i = 0; i < HLL_LENGTH(hashes); i++)
+	{
+		uint32_t index = (uint32_t) nth_hash(i);
+		Sketch at_once = sketch_of(shape, 0, 0);
+
+		hashes[i] = ranked_hash(index, (int) (i % 64));
+		raise_register(expected, index % 256, i % 64);
+		sketch_add(&one_by_one, hashes[i]);
+		sketch_add_hashes(&at_once, hashes, i + 1);
+		assert_true(same_bytes(&one_by_one, &at_once));
+		check_survives(&at_once);
+		assert_memory_equal(sketch_make_dense(&at_once), expected, sizeof(expected));
+		sketch_free(&at_once);
+	}
+	sketch_free(&one_by_one);
+}
+
 int
 run_sketch_tests(void)
 {
 	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(ranked_hashes_keep_their_own_rank),
 		cmocka_unit_test(registers_match_a_plain_array),
 		cmocka_unit_test(order_and_repeats_do_not_change_the_bytes),
 		cmocka_unit_test(a_union_of_parts_is_the_sketch_of_the_whole),
