@@ -1,14 +1,13 @@
 """Servers for the tests: ours, postgresql-hll's and Redis, all on Unix sockets."""
 
 import itertools
-import shutil
 import subprocess
 import tempfile
 from pathlib import Path
 
 import pytest
 import redis
-from helpers import DIRECT_SCAN, plan, wait_until
+from helpers import DIRECT_SCAN, plan, skip_if_not_packaged, wait_until
 from servers import Server
 
 database_numbers = itertools.count()
@@ -64,9 +63,9 @@ def direct_scan(server):
 @pytest.fixture
 def new_peer():
     """A server of this test's own, with Debian's postgresql-hll."""
-    if shutil.which("apt-get") is None:
-        pytest.skip("postgresql-hll is taken from Debian's packages")
-    with Server(peer=True) as started:
+    with skip_if_not_packaged():
+        started = Server(peer=True)
+    with started:
         started.start(jit="off")
         yield started
 

@@ -1,8 +1,10 @@
 """Small things that many server tests use."""
 
+import contextlib
 import csv
 import time
 
+import pytest
 from servers import CHECKOUT
 
 DIRECT_SCAN = "HllDirectScan"
@@ -34,6 +36,17 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.02)
+
+
+@contextlib.contextmanager
+def skip_if_not_packaged():
+    """For installing an extension from Debian, which has each for some majors only."""
+    try:
+        yield
+    except RuntimeError as error:
+        if "is not packaged" in str(error):
+            pytest.skip(str(error).splitlines()[-1])
+        raise
 
 
 def ordinary(db, query):
