@@ -9,7 +9,7 @@ export PG_CONFIG PYTHON
 JOBS := $(shell getconf _NPROCESSORS_ONLN 2>/dev/null || echo 2)
 BUILD = $(MAKE) -s -j$(JOBS)
 
-demo psql test bench valgrind test-citus: extension
+demo psql test bench valgrind test-citus test-timescale: extension
 extension:
 	@scripts/need build
 	@echo "Building the extension"
@@ -33,9 +33,13 @@ test-sanitized:
 	@$(BUILD) build/unit-sanitized
 	build/unit-sanitized
 
-test-citus:
+test-citus test-timescale: test-%:
 	@scripts/need test
-	$(PYTHON) -m pytest test/citus
+	$(PYTHON) -m pytest test/$*
+
+test-assert:
+	@scripts/need build assert
+	asserting=$$(scripts/assert-server) && $(MAKE) -s test PG_CONFIG="$$asserting"
 
 test-cross:
 	@scripts/need build cross
@@ -127,5 +131,5 @@ deb:
 	scripts/build-deb
 
 .PRECIOUS: build/fuzz/fuzz-%
-.PHONY: extension demo psql test test-sanitized test-citus test-cross test-debian test-packages valgrind \
-	lint bench accuracy bias-table fuzz dist deb
+.PHONY: extension demo psql test test-sanitized test-citus test-timescale test-assert test-cross \
+	test-debian test-packages valgrind lint bench accuracy bias-table fuzz dist deb
