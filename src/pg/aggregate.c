@@ -190,18 +190,6 @@ hll_deserialize(PG_FUNCTION_ARGS)
 	PG_RETURN_POINTER(state);
 }
 
-/* Do these aggregate functions add values to a sketch, and pass it on as we do? */
-bool
-state_is_added_sketch(Oid transition, Oid deserialize)
-{
-	PGFunction add = function_address(transition);
-
-	return (add == hll_add_value_trans || add == hll_add_trans0 ||
-			add == hll_add_trans1 || add == hll_add_trans2 || add == hll_add_trans3 ||
-			add == hll_add_trans4) &&
-		   function_address(deserialize) == hll_deserialize;
-}
-
 PG_FUNCTION_INFO_V1(hll_pack);
 Datum
 hll_pack(PG_FUNCTION_ARGS)

@@ -8,6 +8,5 @@
 #include "pg/compat.h"
 
 extern MemoryContext aggregate_context(FunctionCallInfo fcinfo);
-extern bool state_is_added_sketch(Oid transition, Oid deserialize);
 
 #endif

@@ -13,7 +13,6 @@
 #include "access/relation.h"
 #include "catalog/objectaddress.h"
 #include "catalog/pg_inherits.h"
-#include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "executor/spi.h"
 #include "funcapi.h"
@@ -21,17 +20,12 @@
 #include "utils/acl.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
-#include "utils/catcache.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 #include "utils/rls.h"
-#include "utils/syscache.h"
 
 /* Above this share of the rows, ANALYZE takes a count to grow with the table. */
 #define SCALING_SHARE 0.1
-
-#define COUNT_AGGREGATE "hll_count_distinct"
-#define COUNT_AGGREGATE_FORMS 2
 
 typedef struct Target
 {
@@ -154,32 +148,6 @@ open_target(Oid oid, ArrayType *names, bool apply)
 	return target;
 }
 
-/*
- * The qualified name of our aggregate.  It is polymorphic, so an overload that
- * someone else put in the schema would be preferred, and run as our caller.
- */
-static char *
-count_aggregate_name(Oid schema)
-{
-	CatCList *candidates =
-		SearchSysCacheList1(PROCNAMEARGSNSP, CStringGetDatum(COUNT_AGGREGATE));
-	char *name =
-		quote_qualified_identifier(get_namespace_name(schema), COUNT_AGGREGATE);
-	int forms = 0;
-
-	for (int i = 0; i < candidates->n_members; i++)
-		forms +=
-			((Form_pg_proc) GETSTRUCT(&candidates->members[i]->tuple))->pronamespace ==
-			schema;
-	ReleaseSysCacheList(candidates);
-	if (forms > COUNT_AGGREGATE_FORMS)
-		ereport(ERROR, errcode(ERRCODE_AMBIGUOUS_FUNCTION),
-				errmsg("function %s has an overload that is not part of the extension",
-					   name),
-				errhint("Drop or rename that function."));
-	return name;
-}
-
 static void
 execute(const char *statement, int expected)
 {
@@ -297,8 +265,7 @@ analyze_table(FunctionCallInfo fcinfo)
 		return NIL;
 	if (SPI_connect() != SPI_OK_CONNECT)
 		elog(ERROR, "SPI_connect failed");
-	count_columns(&target,
-				  count_aggregate_name(get_func_namespace(fcinfo->flinfo->fn_oid)));
+	count_columns(&target, own_function_name("hll_count_distinct"));
 	foreach (cell, target.columns)
 		read_planner_estimate(&target, lfirst(cell));
 	if (apply)

@@ -7,15 +7,10 @@
  */
 #include "pg/hash/hasher.h"
 
-#include "access/htup_details.h"
-#include "access/transam.h"
-#include "catalog/pg_language.h"
-#include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "miscadmin.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
-#include "utils/syscache.h"
 #include "utils/typcache.h"
 
 #include "engine/hash.h"
@@ -135,43 +130,11 @@ argument_type(FunctionCallInfo fcinfo, int argument)
 	return type;
 }
 
-/* Our types are known by their input function, under any name and in any schema. */
-static bool
-has_input_symbol(Oid type, const char *symbol)
-{
-	Oid input;
-	Oid unused;
-	bool is_null;
-
-	type = getBaseType(type);
-	if (type < FirstNormalObjectId)
-		return false;
-	getTypeInputInfo(type, &input, &unused);
-
-	HeapTuple function = SearchSysCache1(PROCOID, ObjectIdGetDatum(input));
-
-	if (!HeapTupleIsValid(function))
-		elog(ERROR, "cache lookup failed for function %u", input);
-
-	Datum source = SysCacheGetAttr(PROCOID, function, Anum_pg_proc_prosrc, &is_null);
-	bool matches = ((Form_pg_proc) GETSTRUCT(function))->prolang == ClanguageId &&
-				   !is_null && strcmp(TextDatumGetCString(source), symbol) == 0;
-
-	ReleaseSysCache(function);
-	return matches;
-}
-
-bool
-type_is_hashval(Oid type)
-{
-	return has_input_symbol(type, "hll_hashval_in");
-}
-
 /* Counting sketches as values is nearly always a slip for their union. */
 void
 check_not_sketch_type(Oid type, const char *instead)
 {
-	if (has_input_symbol(type, "hll_in"))
+	if (type_is_sketch(type))
 		ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
 				errmsg("cannot add a sketch to a sketch as a value"),
 				errhint("Use %s to merge sketches.", instead));

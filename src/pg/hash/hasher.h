@@ -5,6 +5,7 @@
 #ifndef HLL_HASHER_H
 #define HLL_HASHER_H
 
+#include "pg/catalog.h"
 #include "pg/datum.h"
 
 typedef struct Hasher Hasher;
@@ -47,7 +48,6 @@ extern Hasher *hasher_allocate(Oid type, Oid collation, MemoryContext context);
 extern Hasher *hasher_create(Oid type, Oid collation, MemoryContext context);
 extern Oid argument_type(FunctionCallInfo fcinfo, int argument);
 extern bool type_is_countable(Oid type);
-extern bool type_is_hashval(Oid type);
 extern void check_not_sketch_type(Oid type, const char *instead);
 
 /* scalar.c */
@@ -63,18 +63,7 @@ extern Oid part_type(Oid type, Oid *collation);
 extern void choose_hashval_hash(Hasher *hasher);
 extern bool text_is_bigint(const char *text, int64 *value);
 extern uint64 parse_hashval(const char *text);
-extern bool function_is_classic_hash(Oid function);
 extern Hasher *classic_hasher_create(Oid type, int32 seed, MemoryContext context);
-
-/* The C function behind a SQL one: how we know ours under any name or schema. */
-static inline PGFunction
-function_address(Oid function)
-{
-	FmgrInfo info;
-
-	fmgr_info(function, &info);
-	return info.fn_addr;
-}
 
 typedef uint64 (*BytesHash)(Hasher *hasher, const char *bytes, int size);
 

@@ -270,13 +270,3 @@ hll_hash_any(PG_FUNCTION_ARGS)
 	hasher->seed = seed_argument(fcinfo);
 	PG_RETURN_INT64(hasher->hash(hasher, PG_GETARG_DATUM(0)));
 }
-
-bool
-function_is_classic_hash(Oid function)
-{
-	PGFunction address = function_address(function);
-
-	return address == hll_hash_1byte || address == hll_hash_2byte ||
-		   address == hll_hash_4byte || address == hll_hash_8byte ||
-		   address == hll_hash_varlena || address == hll_hash_any;
-}
