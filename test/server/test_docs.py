@@ -23,17 +23,30 @@ def test_examples(db, page):
 
 def test_the_reference_names_every_function_and_setting_that_users_call(db):
     reference = (CHECKOUT / "docs/reference.md").read_text()
+    code = " ".join(re.findall(r"`([^`]+)`", reference))
+    named = set(re.findall(r"hll[._]\w+", code))
     db.execute("SELECT hll_empty()")
     names = rows(db, """
         SELECT proname FROM pg_proc WHERE proname ~ '^hll_(?!hash|add_rev)'
             AND obj_description(oid) !~ 'I/O|support|operator|aggregate'
         UNION SELECT name FROM pg_settings WHERE name LIKE 'hll.%'""")
     assert {("hll_count",), ("hll.max_sparse",)} <= set(names)
-    for (name,) in names:
-        assert name in reference
+    assert {name for name, in names} - named == set()
+
+    # Nor does it name any that do not exist.
+    existing = rows(db, """SELECT proname FROM pg_proc UNION SELECT typname FROM pg_type
+        UNION SELECT name FROM pg_settings""")
+    assert named - {name for name, in existing} == set()
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
 def test_links_lead_somewhere():
     for page in [CHECKOUT / "README.md", *CHECKOUT.glob("docs/*.md")]:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page, target)
+        for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), (page, path)
+            assert not anchor or anchor in anchors(target), (page, path, anchor)
