@@ -1,49 +1,90 @@
 /*
  * settings.c
- *	  The extension's settings, and postgresql-hll's functions for changing them.
+ *	  The extension's settings.
+ *
+ * Until a setting is defined, the server keeps the user's value as text, in a
+ * placeholder.  Defining it in parallel mode would lose that value, and the
+ * library can be loaded there, by an output function or a function's body.  So
+ * then we read the placeholders, and define the settings when the mode has ended.
+ *
+ * GUC_ALLOW_IN_PARALLEL would do instead, but only on the later minor releases of
+ * 14 to 17, and a library built for one minor release runs on all the others.
  */
 #include "pg/settings.h"
 
 #include <limits.h>
 
+#include "access/xact.h"
+#include "utils/builtins.h"
 #include "utils/guc.h"
+#include "utils/guc_tables.h"
 
-#include "pg/datum.h"
+#include "format/stored.h"
 
 #define MAX_EXPTHRESH 8192
 
-enum ClassicParameter
+typedef struct Definition
 {
-	LOG2M,
-	REGWIDTH,
-	EXPTHRESH,
-	SPARSEON
+	const char *name;
+	const char *description;
+	const char *detail;
+	int initial;
+	int flags;
+	bool is_boolean;
+
+	/* For an integer. */
+	int lowest;
+	int highest;
+	GucIntCheckHook check;
+} Definition;
+
+static bool check_expthresh(int *value, void **extra, GucSource source);
+
+static const Definition definitions[SETTING_COUNT] = {
+	[SETTING_LOG2M] = {"hll.default_log2m",
+					   "Sets the precision of new classic sketches.",
+					   .initial = CLASSIC_DEFAULT_LOG2M, .lowest = MIN_PRECISION,
+					   .highest = MAX_PRECISION},
+	[SETTING_REGWIDTH] = {"hll.default_regwidth",
+						  "Sets the register width of new classic sketches.",
+						  .initial = 5, .lowest = 1, .highest = MAX_REGISTER_WIDTH},
+	[SETTING_EXPTHRESH] = {"hll.default_expthresh",
+						   "Sets the explicit threshold of new classic sketches.",
+						   .initial = -1, .lowest = -1, .highest = MAX_EXPTHRESH,
+						   .check = check_expthresh},
+	[SETTING_SPARSEON] = {"hll.default_sparseon",
+						  "Sets whether new classic sketches may be stored sparse.",
+						  .initial = 1, .lowest = 0, .highest = 1},
+	[SETTING_MAX_SPARSE] =
+		{"hll.max_sparse",
+		 "Sets the most filled registers that a classic sketch stores sparse.",
+		 "-1 chooses whichever form is smaller.", .initial = SPARSE_IF_SMALLER,
+		 .lowest = SPARSE_IF_SMALLER, .highest = INT_MAX},
+	[SETTING_FORCE_GROUPAGG] = {"hll.force_groupagg",
+								"Has no effect; accepted for postgresql-hll's sake.",
+								.is_boolean = true, .initial = false},
+	[SETTING_ENABLE_DIRECT_SCAN] =
+		{"hll.enable_direct_scan",
+		 "Enables the planner's use of direct scans for hll aggregates.",
+		 .is_boolean = true, .initial = true, .flags = GUC_EXPLAIN},
 };
 
-static const char *const parameter_names[CLASSIC_PARAMETERS] = {
-	"log2m", "regwidth", "expthresh", "sparseon"};
-static const char *const default_settings[CLASSIC_PARAMETERS] = {
-	"hll.default_log2m", "hll.default_regwidth", "hll.default_expthresh",
-	"hll.default_sparseon"};
+static bool defined = false;
+static union
+{
+	int integer;
+	bool boolean;
+} values[SETTING_COUNT];
 
-static int defaults[CLASSIC_PARAMETERS];
-static bool force_groupagg;
-
-int hll_max_sparse;
-bool hll_enable_direct_scan;
-
-static bool
+bool
 expthresh_is_valid(int64 expthresh)
 {
 	return expthresh == -1 || (expthresh >= 0 && expthresh <= MAX_EXPTHRESH &&
 							   (expthresh & (expthresh - 1)) == 0);
 }
 
-#define EXPTHRESH_RULE                                                                 \
-	"It must be -1 for automatic, 0 for off, or a power of two up to 8192."
-
 static bool
-check_default_expthresh(int *value, void **extra, GucSource source)
+check_expthresh(int *value, void **extra, GucSource source)
 {
 	if (expthresh_is_valid(*value))
 		return true;
@@ -51,159 +92,109 @@ check_default_expthresh(int *value, void **extra, GucSource source)
 	return false;
 }
 
-static void
-define_default(enum ClassicParameter parameter, const char *description, int initial,
-			   int lowest, int highest, GucIntCheckHook check)
-{
-	DefineCustomIntVariable(default_settings[parameter], description, NULL,
-							&defaults[parameter], initial, lowest, highest, PGC_USERSET,
-							0, check, NULL, NULL);
-}
-
+/* Does nothing if that is done already, or cannot be done now. */
 void
 define_settings(void)
 {
-	define_default(LOG2M, "Sets the precision of new classic sketches.",
-				   CLASSIC_DEFAULT_LOG2M, MIN_PRECISION, MAX_PRECISION, NULL);
-	define_default(REGWIDTH, "Sets the register width of new classic sketches.", 5, 1,
-				   MAX_REGISTER_WIDTH, NULL);
-	define_default(EXPTHRESH, "Sets the explicit threshold of new classic sketches.",
-				   -1, -1, MAX_EXPTHRESH, check_default_expthresh);
-	define_default(SPARSEON, "Sets whether new classic sketches may be stored sparse.",
-				   1, 0, 1, NULL);
-	DefineCustomIntVariable(
-		"hll.max_sparse",
-		"Sets the most filled registers that a classic sketch stores sparse.",
-		"-1 chooses whichever form is smaller.", &hll_max_sparse, SPARSE_IF_SMALLER,
-		SPARSE_IF_SMALLER, INT_MAX, PGC_USERSET, 0, NULL, NULL, NULL);
-	DefineCustomBoolVariable(
-		"hll.enable_direct_scan",
-		"Enables the planner's use of direct scans for hll aggregates.", NULL,
-		&hll_enable_direct_scan, true, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
-	DefineCustomBoolVariable("hll.force_groupagg",
-							 "Has no effect; accepted for postgresql-hll's sake.", NULL,
-							 &force_groupagg, false, PGC_USERSET, 0, NULL, NULL, NULL);
+	if (defined || IsInParallelMode())
+		return;
+	for (int i = 0; i < SETTING_COUNT; i++)
+	{
+		const Definition *d = &definitions[i];
+
+		if (d->is_boolean)
+			DefineCustomBoolVariable(d->name, d->description, d->detail,
+									 &values[i].boolean, d->initial, PGC_USERSET,
+									 d->flags, NULL, NULL, NULL);
+		else
+			DefineCustomIntVariable(
+				d->name, d->description, d->detail, &values[i].integer, d->initial,
+				d->lowest, d->highest, PGC_USERSET, d->flags, d->check, NULL, NULL);
+	}
+	defined = true;
 	MarkGUCPrefixReserved("hll");
 }
 
-static void
-check_parameter(bool valid, enum ClassicParameter parameter, int64 value,
-				const char *rule)
+/* Text that the setting would refuse is ignored, as it is when it is defined. */
+static int
+placeholder_value(const Definition *definition)
 {
-	if (!valid)
-		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-				errmsg("%s %lld is out of range", parameter_names[parameter],
-					   (long long) value),
-				errdetail_internal("%s", rule));
+	const char *text = GetConfigOption(definition->name, true, false);
+	void *extra = NULL;
+	bool boolean;
+	int integer;
+
+	if (text == NULL)
+		return definition->initial;
+	if (definition->is_boolean)
+		return parse_bool(text, &boolean) ? boolean : definition->initial;
+	if (parse_int(text, &integer, definition->flags, NULL) &&
+		integer >= definition->lowest && integer <= definition->highest &&
+		(definition->check == NULL ||
+		 definition->check(&integer, &extra, PGC_S_SESSION)))
+		return integer;
+	return definition->initial;
 }
 
-/* The first "count" parameters are given; the settings supply the rest. */
-Shape
-classic_shape(const int64 *parameters, int count)
+/* The current value; 0 or 1 for a boolean. */
+int
+setting_value(Setting setting)
 {
-	int64 values[CLASSIC_PARAMETERS];
-
-	for (int i = 0; i < CLASSIC_PARAMETERS; i++)
-		values[i] = i < count ? parameters[i] : defaults[i];
-
-	check_precision((int) values[LOG2M]);
-	check_parameter(values[REGWIDTH] >= 1 && values[REGWIDTH] <= MAX_REGISTER_WIDTH,
-					REGWIDTH, values[REGWIDTH], "It must be between 1 and 8.");
-	check_parameter(expthresh_is_valid(values[EXPTHRESH]), EXPTHRESH, values[EXPTHRESH],
-					EXPTHRESH_RULE);
-	check_parameter(values[SPARSEON] == 0 || values[SPARSEON] == 1, SPARSEON,
-					values[SPARSEON], "It must be 0 or 1.");
-
-	Shape shape = {
-		.origin = ORIGIN_CLASSIC,
-		.precision = (uint8) values[LOG2M],
-		.register_width = (uint8) values[REGWIDTH],
-		.sparse_on = (uint16) values[SPARSEON],
-	};
-
-	if (values[EXPTHRESH] != 0)
-		shape.explicit_code = values[EXPTHRESH] < 0 ? EXPLICIT_CODE_AUTO
-													: ceil_log2(values[EXPTHRESH]) + 1;
-	return shape;
-}
-
-/* In SQL, expthresh is a bigint and the others are integers. */
-int64
-classic_parameter(Datum argument, int position)
-{
-	return position == EXPTHRESH ? DatumGetInt64(argument) : DatumGetInt32(argument);
-}
-
-/* The parameters are the call's arguments from "first" on. */
-Shape
-classic_shape_from_arguments(FunctionCallInfo fcinfo, int first)
-{
-	int64 parameters[CLASSIC_PARAMETERS];
-	int count = Min(PG_NARGS() - first, CLASSIC_PARAMETERS);
-
-	for (int i = 0; i < count; i++)
+	if (unlikely(!defined))
 	{
-		if (PG_ARGISNULL(first + i))
-			ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
-					errmsg("%s must not be null", parameter_names[i]),
-					errhint("Leave the argument out to use the default."));
-		parameters[i] = classic_parameter(PG_GETARG_DATUM(first + i), i);
+		define_settings();
+		if (!defined)
+			return placeholder_value(&definitions[setting]);
 	}
-	return classic_shape(parameters, count);
+	return definitions[setting].is_boolean ? values[setting].boolean
+										   : values[setting].integer;
+}
+
+static struct config_generic *
+find_record(const char *name)
+{
+#if PG_VERSION_NUM >= 160000
+	return find_option(name, false, false, ERROR);
+#else
+	struct config_generic **records = get_guc_variables();
+
+	for (int i = 0; i < GetNumConfigOptions(); i++)
+	{
+		if (pg_strcasecmp(records[i]->name, name) == 0)
+			return records[i];
+	}
+	elog(ERROR, "setting \"%s\" is not defined", name);
+#endif
 }
 
 /*
- * postgresql-hll's setters outlast a rollback, and connection pools rely on
- * that.  So this changes the value that the session falls back to, and then the
- * current one too, if SET has given that a higher priority.
+ * Sets an integer for the rest of the session, whatever is rolled back or reset.
+ * postgresql-hll's setters do that, and connection pools rely on it.
+ *
+ * An override replaces the current value and those that the server has saved to
+ * go back to, but not the ones that came from SET, which outranks it.  No
+ * function changes those, so they are demoted here.
  */
-static void
-set_for_session(const char *name, const int *variable, int value)
+void
+setting_override(Setting setting, int value)
 {
+	const char *name = definitions[setting].name;
 	char *text = psprintf("%d", value);
 
+	Assert(!definitions[setting].is_boolean);
+	define_settings();
+
+	/* This refuses a bad value, or parallel mode, before anything has changed. */
 	SetConfigOption(name, text, PGC_USERSET, PGC_S_OVERRIDE);
-	if (*variable != value)
-		SetConfigOption(name, text, PGC_USERSET, PGC_S_SESSION);
-}
 
-PG_FUNCTION_INFO_V1(hll_set_defaults);
-Datum
-hll_set_defaults(PG_FUNCTION_ARGS)
-{
-	Datum previous[] = {
-		Int32GetDatum(defaults[LOG2M]), Int32GetDatum(defaults[REGWIDTH]),
-		Int64GetDatum(defaults[EXPTHRESH]), Int32GetDatum(defaults[SPARSEON])};
+	struct config_generic *record = find_record(name);
 
-	/* Check them all before changing any. */
-	(void) classic_shape_from_arguments(fcinfo, 0);
-	for (int i = 0; i < CLASSIC_PARAMETERS; i++)
-		set_for_session(default_settings[i], &defaults[i],
-						(int) classic_parameter(PG_GETARG_DATUM(i), i));
-	return result_record(fcinfo, previous);
-}
-
-PG_FUNCTION_INFO_V1(hll_set_max_sparse);
-Datum
-hll_set_max_sparse(PG_FUNCTION_ARGS)
-{
-	int previous = hll_max_sparse;
-
-	set_for_session("hll.max_sparse", &hll_max_sparse, PG_GETARG_INT32(0));
-	PG_RETURN_INT32(previous);
-}
-
-/* The classic format has only ever had one version. */
-PG_FUNCTION_INFO_V1(hll_set_output_version);
-Datum
-hll_set_output_version(PG_FUNCTION_ARGS)
-{
-	if (PG_GETARG_INT32(0) != CLASSIC_VERSION)
-		ereport(
-			ERROR, errcode(ERRCODE_DATA_EXCEPTION),
-			errmsg("output version %d is not supported", PG_GETARG_INT32(0)),
-			errdetail("Classic sketches have only version 1."),
-			errhint(
-				"Sketches made from plain values are compact whatever this is set to."));
-	PG_RETURN_INT32(CLASSIC_VERSION);
+	record->source = Min(record->source, PGC_S_OVERRIDE);
+	for (GucStack *saved = record->stack; saved != NULL; saved = saved->prev)
+	{
+		saved->source = Min(saved->source, PGC_S_OVERRIDE);
+		if (saved->state == GUC_SET_LOCAL)
+			saved->masked.val.intval = value;
+	}
+	SetConfigOption(name, text, PGC_USERSET, PGC_S_OVERRIDE);
 }

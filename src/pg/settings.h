@@ -9,14 +9,36 @@
 
 #include "engine/shape.h"
 
-/* log2m, regwidth, expthresh and sparseon, in that order. */
+typedef enum Setting
+{
+	/* The classic parameters, in the order of their arguments. */
+	SETTING_LOG2M,
+	SETTING_REGWIDTH,
+	SETTING_EXPTHRESH,
+	SETTING_SPARSEON,
+
+	SETTING_MAX_SPARSE,
+	SETTING_FORCE_GROUPAGG,
+	SETTING_ENABLE_DIRECT_SCAN,
+	SETTING_COUNT
+} Setting;
+
+/* settings.c */
+extern void define_settings(void);
+extern int setting_value(Setting setting);
+extern void setting_override(Setting setting, int value);
+extern bool expthresh_is_valid(int64 expthresh);
+
+#define hll_max_sparse setting_value(SETTING_MAX_SPARSE)
+#define hll_enable_direct_scan (setting_value(SETTING_ENABLE_DIRECT_SCAN) != 0)
+
+#define EXPTHRESH_RULE                                                                 \
+	"It must be -1 for automatic, 0 for off, or a power of two up to 8192."
+
+/* parameters.c: log2m, regwidth, expthresh and sparseon, in that order. */
 #define CLASSIC_PARAMETERS 4
 #define CLASSIC_DEFAULT_LOG2M 11
 
-extern int hll_max_sparse;
-extern bool hll_enable_direct_scan;
-
-extern void define_settings(void);
 extern Shape classic_shape(const int64 *parameters, int count);
 extern int64 classic_parameter(Datum argument, int position);
 extern Shape classic_shape_from_arguments(FunctionCallInfo fcinfo, int first);
