@@ -8,6 +8,8 @@
  */
 #include "pg/hash/hasher.h"
 
+#include "catalog/pg_conversion.h"
+#include "catalog/pg_namespace.h"
 #include "catalog/pg_type.h"
 #include "common/shortest_dec.h"
 #include "mb/pg_wchar.h"
@@ -16,6 +18,7 @@
 #include "utils/date.h"
 #include "utils/datetime.h"
 #include "utils/lsyscache.h"
+#include "utils/memutils.h"
 #include "utils/numeric.h"
 #include "utils/uuid.h"
 
@@ -23,6 +26,8 @@
 
 /* A float8 written without an exponent: up to 323 zeros, and 17 digits. */
 #define MAX_FLOAT_TEXT 350
+
+#define NEVER_IN_UTF8 '\xff'
 
 static uint64
 hash_cstring(const char *text)
@@ -116,6 +121,43 @@ server_text_is_utf8(void)
 	return GetDatabaseEncoding() == PG_UTF8 || GetDatabaseEncoding() == PG_SQL_ASCII;
 }
 
+/* The server's own conversion, whatever the search path; NULL if it has none. */
+static FmgrInfo *
+conversion_to_utf8(void)
+{
+	static FmgrInfo conversion;
+	static bool looked_up = false;
+
+	if (!looked_up)
+	{
+		Oid function =
+			FindDefaultConversion(PG_CATALOG_NAMESPACE, GetDatabaseEncoding(), PG_UTF8);
+
+		if (OidIsValid(function))
+			fmgr_info_cxt(function, &conversion, TopMemoryContext);
+		looked_up = true;
+	}
+	return OidIsValid(conversion.fn_oid) ? &conversion : NULL;
+}
+
+/* Returns false if a character has no UTF-8 form.  The result ends in a zero byte. */
+static bool
+convert_to_utf8(const char *bytes, int size, char *result)
+{
+	FmgrInfo *conversion = conversion_to_utf8();
+	bool no_error = true;
+
+	return conversion != NULL &&
+		   DatumGetInt32(FunctionCall6(conversion, Int32GetDatum(GetDatabaseEncoding()),
+									   Int32GetDatum(PG_UTF8), CStringGetDatum(bytes),
+									   CStringGetDatum(result), Int32GetDatum(size),
+									   BoolGetDatum(no_error))) == size;
+}
+
+/*
+ * Hashes text in the server's encoding as its UTF-8 form.  Text that has none is
+ * hashed as it is stored, after a byte that keeps it apart from all UTF-8.
+ */
 uint64
 hash_as_utf8(Hasher *hasher, const char *bytes, int size)
 {
@@ -128,10 +170,19 @@ hash_as_utf8(Hasher *hasher, const char *bytes, int size)
 	if (ascii == size)
 		return hash_string(bytes, size);
 
-	char *converted = pg_server_to_any(bytes, size, PG_UTF8);
-	uint64 hash = hash_cstring(converted);
+	char *buffer = MemoryContextAllocHuge(CurrentMemoryContext,
+										  (Size) size * MAX_CONVERSION_GROWTH + 1);
+	uint64 hash;
 
-	pfree(converted);
+	if (convert_to_utf8(bytes, size, buffer))
+		hash = hash_cstring(buffer);
+	else
+	{
+		buffer[0] = NEVER_IN_UTF8;
+		memcpy(buffer + 1, bytes, size);
+		hash = hash_string(buffer, (size_t) size + 1);
+	}
+	pfree(buffer);
 	return hash;
 }
 
