@@ -161,6 +161,13 @@ bigquery_import(Sketch *sketch, Reader bytes)
 {
 	State state = {0};
 
+	/* Beam writes an empty sketch as no bytes. */
+	if (bytes.left == 0)
+	{
+		sketch_reset(sketch, compact_shape(ORIGIN_BIGQUERY,
+										   origins[ORIGIN_BIGQUERY].default_precision));
+		return HLL_SUCCESS;
+	}
 	HLL_TRY(read_outer_message(bytes, &state));
 	HLL_REQUIRE(state.type == AGGREGATOR_TYPE,
 				"The aggregator type is not HyperLogLog++.");

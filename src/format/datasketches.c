@@ -51,31 +51,33 @@ typedef struct Image
 	Reader rest;
 } Image;
 
-/* The table is all that is left of the image: "count" coupons, and unused slots. */
+/* The table is all that is left of the image.  Counts the slots that are in use. */
 static Status
-check_table(const Image *image, uint32_t count, uint32_t slots)
+check_table(const Image *image, uint32_t slots, uint32_t *used)
 {
-	uint64_t size = (uint64_t) (image->compact ? count : slots) * sizeof(uint32_t);
-	uint32_t used = 0;
+	uint64_t size = (uint64_t) slots * sizeof(uint32_t);
 
 	HLL_REQUIRE(image->rest.left == size,
 				image->rest.left < size ? TRUNCATED : TRAILING_BYTES);
+	*used = 0;
 	for (Reader table = image->rest; table.left > 0;)
 	{
 		uint32_t coupon = read_le32(&table);
 
 		HLL_REQUIRE(coupon == 0 || coupon >> ADDRESS_BITS != 0,
 					"A coupon has no rank.");
-		used += coupon != 0;
+		*used += coupon != 0;
 	}
-	HLL_REQUIRE(used == count, "The number of coupons does not agree with the header.");
 	return HLL_SUCCESS;
 }
 
 static Status
 import_coupons(Sketch *sketch, Image *image, uint32_t count, uint32_t slots)
 {
-	HLL_TRY(check_table(image, count, slots));
+	uint32_t used;
+
+	HLL_TRY(check_table(image, image->compact ? count : slots, &used));
+	HLL_REQUIRE(used == count, "The number of coupons does not agree with the header.");
 
 	int64_t *coupons = allocate(&sketch->allocator, (count + 1) * sizeof(int64_t));
 	uint32_t found = 0;
@@ -136,6 +138,11 @@ nibble_at(const uint8_t *nibbles, uint32_t index)
 	return nibbles[index / 2] >> (index % 2 * 4) & 0x0f;
 }
 
+/*
+ * Every nibble of 15 must have one exception, and nothing else about the table is
+ * trusted.  A Java sketch that lives in a caller's buffer leaves old exceptions
+ * behind, and counts too many; the Rust library 0.3.0 omits the compact flag.
+ */
 static Status
 import_nibbles(Sketch *sketch, Image *image, const uint8_t *nibbles,
 			   uint32_t exceptions)
@@ -144,10 +151,13 @@ import_nibbles(Sketch *sketch, Image *image, const uint8_t *nibbles,
 						 ? first_exception_table_bits(image->precision)
 						 : image->table_bits;
 	int lowest = image->count_or_lowest;
+	bool compact =
+		image->compact || image->rest.left == (uint64_t) exceptions * sizeof(uint32_t);
 	uint32_t marked = 0;
+	uint32_t used;
 
-	HLL_REQUIRE(image->compact || table_bits <= image->precision + 1, WRONG_EXCEPTIONS);
-	HLL_TRY(check_table(image, exceptions, image->compact ? 0 : 1U << table_bits));
+	HLL_REQUIRE(compact || table_bits <= image->precision + 1, WRONG_EXCEPTIONS);
+	HLL_TRY(check_table(image, compact ? exceptions : 1U << table_bits, &used));
 
 	uint8_t *registers = sketch_make_dense(sketch);
 
@@ -161,7 +171,6 @@ import_nibbles(Sketch *sketch, Image *image, const uint8_t *nibbles,
 		else
 			registers[i] = (uint8_t) (lowest + nibble);
 	}
-	HLL_REQUIRE(marked == exceptions, WRONG_EXCEPTIONS);
 
 	while (image->rest.left > 0)
 	{
@@ -171,12 +180,15 @@ import_nibbles(Sketch *sketch, Image *image, const uint8_t *nibbles,
 
 		if (coupon == 0)
 			continue;
-		HLL_REQUIRE(index < shape_registers(sketch->shape) && registers[index] == 0 &&
-						nibble_at(nibbles, index) == NIBBLE_EXCEPTION &&
-						rank >= lowest + NIBBLE_EXCEPTION,
+		HLL_REQUIRE(index < shape_registers(sketch->shape), WRONG_EXCEPTIONS);
+		if (nibble_at(nibbles, index) != NIBBLE_EXCEPTION)
+			continue;
+		HLL_REQUIRE(registers[index] == 0 && rank >= lowest + NIBBLE_EXCEPTION,
 					WRONG_EXCEPTIONS);
 		registers[index] = (uint8_t) rank;
+		marked--;
 	}
+	HLL_REQUIRE(marked == 0, WRONG_EXCEPTIONS);
 	return HLL_SUCCESS;
 }
 

@@ -33,6 +33,22 @@ def test_imports_have_the_librarys_registers_and_a_sound_count(db, name):
 
 
 @pytest.mark.parametrize("name", FORMATS)
+def test_counts_are_close_to_the_librarys(db, name):
+    for row in vectors(name).values():
+        count, index_bits = rows(db, f"""
+            SELECT hll_count(h), get_byte(h::bytea, 2) FROM {imported(row)} h""")[0]
+        estimate, precision = float(row["estimate"]), int(row["precision"])
+        if index_bits > precision:
+            errors = 0  # both count a list
+        elif estimate < 2 ** precision or name == "datasketches":
+            errors = 1.5  # the library may have a longer list, or the order of insertion
+        else:
+            errors = 0.5  # both count the same registers
+        allowed = 1 + errors * 1.04 / 2 ** (precision / 2) * estimate
+        assert abs(count - estimate) <= allowed, row["name"]
+
+
+@pytest.mark.parametrize("name", FORMATS)
 def test_unions_are_the_librarys(db, name):
     known = vectors(name)
     cases = [key[:-len(".union")] for key in known if key.endswith(".union")]
