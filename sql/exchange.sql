@@ -10,6 +10,21 @@ SELECT hll_import(encode(:axiom, 'hex')::bytea, 'axiom');
 SELECT hll_import((encode(:bigquery, 'base64') || E'\r\n')::bytea, 'bigquery');
 SELECT hll_import(hll_add(NULL, 1)::bytea, 'redis');
 SELECT hll_import(substr(:axiom, 1, 23), 'axiom');
+SELECT hll_import(:axiom || '\x0a', 'axiom');
+SELECT hll_import('', 'redis');
+\set theta '''\\x01030300003acc9315f97dcbbd86a105''::bytea'
+SELECT hll_import(:theta, 'datasketches');
+SELECT hll_import(:theta, 'bigquery');
+
+-- Beam writes an empty sketch as no bytes.  BigQuery's NUMERIC has a large type code.
+SELECT hll_count(h), hll_count(h || hll_import(:bigquery, 'bigquery')) FROM hll_import('', 'bigquery') h;
+SELECT h, hll_count(h::text::hll)
+FROM hll_import(overlay(:bigquery PLACING '\xcdb0f459' FROM 8 FOR 1), 'bigquery') h;
+
+-- The Rust library 0.3.0 omits the compact flag.  But a nibble of 15 needs its exception.
+\set rust '''\\x0a01070400000002adaaaa0400002040000000000040294000000000000000000b000000000000001000100300200200''::bytea'
+SELECT hll_registers(hll_import(:rust, 'datasketches'));
+SELECT hll_import(set_byte(:rust, 40, 15), 'datasketches');
 
 -- Druid's format has no length, and no bytes stand for null.
 SELECT hll_import('', 'druid') IS NULL AS is_null;

@@ -20,20 +20,26 @@ foreign_import(const ForeignFormat *format, Sketch *sketch, const uint8_t *bytes
 	return format->import(sketch, reader_of(bytes, size));
 }
 
+bool
+foreign_accepts(const ForeignFormat *format, Reader bytes, const Allocator *allocator)
+{
+	Sketch sketch;
+
+	sketch_init_blank(&sketch, allocator);
+
+	Status status = foreign_import(format, &sketch, bytes.next, bytes.left);
+
+	sketch_free(&sketch);
+	return status.code == HLL_OK;
+}
+
 /* The format that accepts these bytes, or NULL. */
 const ForeignFormat *
 foreign_guess_format(const uint8_t *bytes, size_t size, const Allocator *allocator)
 {
-	for (int i = 0; i < FOREIGN_FORMAT_COUNT; i++)
+	for (int i = 0; i < FOREIGN_FORMAT_COUNT && size > 0; i++)
 	{
-		Sketch sketch;
-
-		sketch_init_blank(&sketch, allocator);
-
-		Status status = foreign_import(&foreign_formats[i], &sketch, bytes, size);
-
-		sketch_free(&sketch);
-		if (status.code == HLL_OK)
+		if (foreign_accepts(&foreign_formats[i], reader_of(bytes, size), allocator))
 			return &foreign_formats[i];
 	}
 	return NULL;

@@ -32,6 +32,8 @@ extern const ForeignFormat foreign_formats[FOREIGN_FORMAT_COUNT];
 
 extern Status foreign_import(const ForeignFormat *format, Sketch *sketch,
 							 const uint8_t *bytes, size_t size);
+extern bool foreign_accepts(const ForeignFormat *format, Reader bytes,
+							const Allocator *allocator);
 extern const ForeignFormat *foreign_guess_format(const uint8_t *bytes, size_t size,
 												 const Allocator *allocator);
 extern const char *foreign_guess_text_encoding(const uint8_t *bytes, size_t size);

@@ -84,4 +84,30 @@ read_varint(Reader *reader)
 	return 0;
 }
 
+/* Skips the literal if it comes next.  Never sets "failed". */
+static inline bool
+read_literal(Reader *reader, const char *literal)
+{
+	size_t size = strlen(literal);
+
+	if (reader->left < size || memcmp(reader->next, literal, size) != 0)
+		return false;
+	read_span(reader, size);
+	return true;
+}
+
+/* Returns false if no digit comes next, or the number passes 32 bits. */
+static inline bool
+read_decimal(Reader *reader, uint32_t *number)
+{
+	size_t before = reader->left;
+	uint64_t value = 0;
+
+	while (reader->left > 0 && *reader->next >= '0' && *reader->next <= '9' &&
+		   value <= UINT32_MAX)
+		value = value * 10 + (read_byte(reader) - '0');
+	*number = (uint32_t) value;
+	return reader->left < before && value <= UINT32_MAX;
+}
+
 #endif

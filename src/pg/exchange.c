@@ -4,25 +4,23 @@
  */
 #include "pg/datum.h"
 
-#include "format/foreign.h"
+#include "format/diagnose.h"
 
-/* Says what the bytes are instead, where that is plain. */
-static const char *
-import_hint(const uint8_t *bytes, size_t size)
+static void
+report_bad_import(const ForeignFormat *format, Reader bytes, Status status)
 {
-	const char *encoding = foreign_guess_text_encoding(bytes, size);
-	const ForeignFormat *other = foreign_guess_format(bytes, size, &current_allocator);
+	Diagnosis diagnosis;
+	bool known = diagnose_bytes(format, bytes, &current_allocator, &diagnosis);
 
-	if (encoding != NULL)
-		return psprintf(
-			"The value looks like %s text. Pass decode(value, '%s') instead.", encoding,
-			encoding);
-	if (stored_validate(bytes, size, &current_allocator).code == HLL_OK)
-		return "The value is an hll sketch already. Cast it to hll instead.";
-	if (other != NULL)
-		return psprintf("The value is a valid %s sketch. Use format '%s' instead.",
-						other->name, other->name);
-	return "Check that the bytes were copied whole, and not through a text encoding.";
+	ereport(
+		ERROR, errcode(ERRCODE_INVALID_BINARY_REPRESENTATION),
+		errmsg("invalid %s sketch", format->name),
+		errdetail_internal("%s", known ? diagnosis.cause : status.detail),
+		errhint(
+			"%s",
+			known
+				? diagnosis.remedy
+				: "Check that the bytes were copied whole, and not through a text encoding."));
 }
 
 PG_FUNCTION_INFO_V1(hll_import);
@@ -42,13 +40,7 @@ hll_import(PG_FUNCTION_ARGS)
 	Status status = foreign_import(format, &sketch, VARLENA_BYTES(value));
 
 	if (status.code != HLL_OK)
-	{
-		const char *hint = import_hint(VARLENA_BYTES(value));
-
-		ereport(ERROR, errcode(ERRCODE_INVALID_BINARY_REPRESENTATION),
-				errmsg("invalid %s sketch", format->name),
-				errdetail_internal("%s", status.detail), errhint("%s", hint));
-	}
+		report_bad_import(format, reader_of(VARLENA_BYTES(value)), status);
 	return hll_encode(&sketch);
 }
 

@@ -7,7 +7,8 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "format/foreign.h"
+#include "engine/hash.h"
+#include "format/diagnose.h"
 
 #define CHECK(condition) check(condition, #condition)
 
@@ -121,23 +122,32 @@ check_stored_bytes(const uint8_t *bytes, size_t size)
 	sketch_free(&sketch);
 }
 
-/* Returns whether the bytes were accepted. */
-bool
-check_foreign_bytes(const char *format, const uint8_t *bytes, size_t size)
+/* Returns a fingerprint of the sketch, or 0 if the bytes were refused. */
+uint64_t
+check_foreign_bytes(const char *name, const uint8_t *bytes, size_t size)
 {
-	const ForeignFormat *reader = foreign_formats;
+	const ForeignFormat *format = foreign_formats;
+	uint64_t fingerprint = 0;
 	Sketch sketch;
 
-	while (strcmp(reader->name, format) != 0)
-		reader++;
+	while (strcmp(format->name, name) != 0)
+		format++;
 	sketch_init_blank(&sketch, &heap);
+	if (foreign_import(format, &sketch, bytes, size).code == HLL_OK)
+	{
+		ByteBuffer stored = encoded(&sketch);
 
-	bool accepted = foreign_import(reader, &sketch, bytes, size).code == HLL_OK;
-
-	if (accepted)
+		fingerprint = hash_string(stored.data, stored.size);
+		free(stored.data);
 		check_survives(&sketch);
+	}
 	else
-		foreign_guess_text_encoding(bytes, size);
+	{
+		Diagnosis diagnosis;
+
+		if (diagnose_bytes(format, reader_of(bytes, size), &heap, &diagnosis))
+			CHECK(diagnosis.cause[0] != '\0' && diagnosis.remedy[0] != '\0');
+	}
 	sketch_free(&sketch);
-	return accepted;
+	return fingerprint;
 }

@@ -16,6 +16,7 @@ extern bool same_bytes(Sketch *first, Sketch *second);
 /* These abort if a check fails. */
 extern void check_survives(Sketch *sketch);
 extern void check_stored_bytes(const uint8_t *bytes, size_t size);
-extern bool check_foreign_bytes(const char *format, const uint8_t *bytes, size_t size);
+extern uint64_t check_foreign_bytes(const char *format, const uint8_t *bytes,
+									size_t size);
 
 #endif

@@ -9,6 +9,9 @@
 #include "engine/hash.h"
 #include "format/foreign.h"
 
+/* The first rows of foreign.tsv, whose stored bytes are pinned here. */
+#define VECTORS_IN_1_0 66
+
 static const uint32_t counts[] = {0, 1, 2, 10, 100, 1000, 3100, 10000, 300000};
 
 static uint64_t
@@ -193,18 +196,23 @@ the_origin_escape_takes_only_later_origins(void **state)
 	}
 }
 
-/* No prefix of a valid sketch is one, except in Druid's format, which has no length. */
+/*
+ * A prefix of a valid sketch is refused, or has lost only an unused table.  But
+ * Druid's format has no length, and no bytes are an empty sketch to BigQuery.
+ */
 static void
 check_foreign_vector(const char *format, const uint8_t *bytes, size_t size,
 					 uint64_t *seed)
 {
-	assert_true(check_foreign_bytes(format, bytes, size));
-	for (size_t length = 0; length < size; length++)
+	uint64_t whole = check_foreign_bytes(format, bytes, size);
+
+	assert_int_not_equal(whole, 0);
+	for (size_t length = 1; length < size; length++)
 	{
 		uint8_t *prefix = damaged(bytes, length, 0, seed);
+		uint64_t part = check_foreign_bytes(format, prefix, length);
 
-		assert_true(!check_foreign_bytes(format, prefix, length) ||
-					strcmp(format, "druid") == 0);
+		assert_true(part == 0 || part == whole || strcmp(format, "druid") == 0);
 		free(prefix);
 	}
 	for (int round = 0; round < 40; round++)
@@ -223,11 +231,12 @@ foreign_vectors_import_alike_and_survive_damage(void **state)
 	static char line[16384];
 	static uint8_t bytes[sizeof(line) / 2];
 	uint64_t seed = 11;
+	uint64_t chain_in_1_0 = 0;
 	uint64_t chain = 0;
 
 	assert_non_null(file);
 	assert_non_null(fgets(line, sizeof(line), file));
-	while (fgets(line, sizeof(line), file) != NULL)
+	for (int row = 1; fgets(line, sizeof(line), file) != NULL; row++)
 	{
 		const char *hex = strrchr(line, '\t') + 1;
 		size_t size = strlen(hex) / 2;
@@ -246,9 +255,11 @@ foreign_vectors_import_alike_and_survive_damage(void **state)
 		assert_ok(foreign_import(guess, &sketch, bytes, size));
 		chain = fingerprint(chain, &sketch);
 		sketch_free(&sketch);
+		if (row == VECTORS_IN_1_0)
+			chain_in_1_0 = chain;
 	}
 	assert_int_equal(fclose(file), 0);
-	assert_int_equal(chain, UINT64_C(0x8d0529887fb10047));
+	assert_int_equal(chain_in_1_0, UINT64_C(0x8d0529887fb10047));
 }
 
 static void
