@@ -4,29 +4,39 @@
 \echo Loading 3 million events over 91 days...
 CREATE UNLOGGED TABLE events AS
 SELECT date '2025-01-01' + day AS day,
-       day * 5000 + (hashint4(n) & 2147483647)::bigint % 400000 AS user_id
-FROM generate_series(0, 2999999) n, LATERAL (SELECT n / 33000 AS day) d;
+       (ARRAY['US', 'US', 'US', 'IN', 'IN', 'DE', 'BR', 'JP'])[1 + user_id % 8] AS country,
+       CASE WHEN n % 20 = 0 THEN 'purchase' ELSE 'view' END AS kind,
+       user_id
+FROM generate_series(0, 2999999) n,
+     LATERAL (SELECT n / 33000 AS day) d,
+     LATERAL (SELECT day * 5000 + (hashint4(n) & 2147483647)::bigint % 400000 AS user_id) u;
 VACUUM ANALYZE events;
 
 \timing on
 \set ECHO queries
-\echo '\nThe exact count:'
-SELECT count(DISTINCT user_id) FROM events;
+\echo '\nA dashboard query, with exact counts:'
+SELECT country, count(*) AS events, count(DISTINCT user_id) AS users,
+       count(DISTINCT user_id) FILTER (WHERE kind = 'purchase') AS buyers
+FROM events GROUP BY country ORDER BY country;
 
-\echo '\nThe approximate count:'
-SELECT hll_count_distinct(user_id) FROM events;
+\echo '\nThe same, with estimates:'
+SELECT country, count(*) AS events, hll_count_distinct(user_id) AS users,
+       hll_count_distinct(user_id) FILTER (WHERE kind = 'purchase') AS buyers
+FROM events GROUP BY country ORDER BY country;
 
-\echo '\nA rollup, with one sketch a day:'
-CREATE TABLE daily AS SELECT day, hll_add_agg(user_id) AS users FROM events GROUP BY day;
+\echo '\nA rollup, with a sketch of the users for each day and country:'
+CREATE TABLE daily AS
+SELECT day, country, hll_add_agg(user_id) AS users FROM events GROUP BY day, country;
 
-\echo '\nWeekly uniques, from the rollup:'
-SELECT date_trunc('week', day)::date AS week, hll_count(hll_union_agg(users)) AS uniques
-FROM daily GROUP BY week ORDER BY week LIMIT 5;
+\echo '\nUsers in February, from the rollup:'
+SELECT coalesce(country, 'all') AS country, hll_count(hll_union_agg(users)) AS users
+FROM daily WHERE day BETWEEN '2025-02-01' AND '2025-02-28'
+GROUP BY ROLLUP (country) ORDER BY users DESC;
 
-\echo '\nUniques over the 30 days up to each day:'
+\echo '\nUsers in one country over the 30 days up to each day:'
 SELECT day, hll_count(users) AS that_day,
        hll_count(hll_union_agg(users) OVER (ORDER BY day ROWS 29 PRECEDING)) AS last_30_days
-FROM daily ORDER BY day DESC LIMIT 5;
+FROM daily WHERE country = 'DE' ORDER BY day DESC LIMIT 3;
 
 \timing off
 \set ECHO none
