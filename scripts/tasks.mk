@@ -9,7 +9,7 @@ export PG_CONFIG PYTHON
 JOBS := $(shell getconf _NPROCESSORS_ONLN 2>/dev/null || echo 2)
 BUILD = $(MAKE) -s -j$(JOBS)
 
-demo psql test bench valgrind test-citus test-timescale: extension
+demo psql test bench valgrind test-citus test-timescale test-clients: extension
 extension:
 	@scripts/need build
 	@echo "Building the extension"
@@ -36,6 +36,10 @@ test-sanitized:
 test-citus test-timescale: test-%:
 	@scripts/need test
 	$(PYTHON) -m pytest test/$*
+
+test-clients:
+	@scripts/need test clients
+	$(PYTHON) -m pytest test/clients
 
 test-assert:
 	@scripts/need build assert
@@ -132,4 +136,5 @@ deb:
 
 .PRECIOUS: build/fuzz/fuzz-%
 .PHONY: extension demo psql test test-sanitized test-citus test-timescale test-assert test-cross \
-	test-debian test-packages valgrind lint bench accuracy bias-table fuzz dist deb
+	test-clients test-debian test-packages valgrind \
+	lint bench accuracy bias-table fuzz dist deb

@@ -1,22 +1,16 @@
 """A Citus coordinator and two workers on loopback. Citus must be installed."""
 
 import contextlib
-import socket
 from pathlib import Path
 
 import pytest
-from helpers import plan, rows, value
+from helpers import free_port, plan, rows, value
 from servers import Server, pg_config
 
 EVENTS = """SELECT g % 8 AS site, g % 5 AS day, g % 70001 AS user_id
     FROM generate_series(1, 200000) g"""
 
 ELEMENTS = ["user_id", "user_id::text, 12", "hll_hash_integer(user_id)"]
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
 
 
 @pytest.fixture(scope="module")

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import socket
 import time
 
 import pytest
@@ -29,6 +30,11 @@ def plan(db, query, options="COSTS OFF"):
 def data_rows(name):
     with open(CHECKOUT / "test/data" / name, encoding="utf-8") as file:
         return list(csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE))
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
 
 
 def wait_until(condition):
