@@ -3,28 +3,33 @@
 import re
 
 import pytest
-from helpers import rows
+from helpers import assert_direct_and_same, rows
+from manual import code, run_examples
 from servers import CHECKOUT
 
-STATEMENT = re.compile(r"(.*?;)\n(?:-- (\S+)\n)?", re.S)
 
-
-@pytest.mark.parametrize("page", ["README.md", "docs/recipes.md", "docs/other-systems.md"])
+@pytest.mark.parametrize("page", [
+    "README.md", "docs/how-it-works.md", "docs/recipes.md", "docs/other-systems.md",
+    "docs/postgresql-hll.md",
+])
 def test_examples(db, page):
-    sql = "".join(re.findall(r"```sql\n(.*?)```", (CHECKOUT / page).read_text(), re.S))
-    statements = STATEMENT.findall(sql)
-    assert any(shown for _, shown in statements)
-    for statement, shown in statements:
-        cursor = db.execute(statement)
-        assert cursor.rowcount != 0, statement
-        if shown:
-            assert str(cursor.fetchone()[0]) == shown, statement
+    run_examples(db, page)
+
+
+def test_portable_sql_runs_on_postgresql_hll(peer):
+    run_examples(peer, "docs/postgresql-hll.md")
+
+
+def test_the_alias_gets_the_direct_scan(db, direct_scan):
+    for section in "The events", "The name approx_count_distinct":
+        db.execute(code("docs/recipes.md", section=section))
+    assert_direct_and_same(db, "SELECT approx_count_distinct(user_id) FROM events")
 
 
 def test_the_reference_names_every_function_and_setting_that_users_call(db):
     reference = (CHECKOUT / "docs/reference.md").read_text()
-    code = " ".join(re.findall(r"`([^`]+)`", reference))
-    named = set(re.findall(r"hll[._]\w+", code))
+    spans = " ".join(re.findall(r"`([^`]+)`", reference))
+    named = set(re.findall(r"hll[._]\w+", spans))
     db.execute("SELECT hll_empty()")
     names = rows(db, """
         SELECT proname FROM pg_proc WHERE proname ~ '^hll_(?!hash|add_rev)'
@@ -45,7 +50,7 @@ def anchors(page):
 
 
 def test_links_lead_somewhere():
-    for page in [CHECKOUT / "README.md", *CHECKOUT.glob("docs/*.md")]:
+    for page in [*CHECKOUT.glob("*.md"), *CHECKOUT.glob("docs/*.md")]:
         for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / path if path else page
             assert target.exists(), (page, path)
