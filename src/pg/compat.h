@@ -41,6 +41,12 @@ extern void _PG_init(void);
 	(*(result) = DirectFunctionCall1(function, CStringGetDatum(string)), true)
 #endif
 
+#if PG_VERSION_NUM >= 170000
+#define make_json_lexer(text) makeJsonLexContext(NULL, text, true)
+#else
+#define make_json_lexer(text) makeJsonLexContext(text, true)
+#endif
+
 #if PG_VERSION_NUM >= 180000
 #include "commands/explain_format.h"
 #include "commands/explain_state.h"
