@@ -14,8 +14,10 @@
 #include <math.h>
 
 #include "catalog/pg_type.h"
+#include "optimizer/optimizer.h"
 
 #include "pg/hash/hasher.h"
+#include "pg/input.h"
 #include "pg/settings.h"
 
 #define STATE_ARGUMENT(n) (PG_ARGISNULL(n) ? NULL : (Sketch *) PG_GETARG_POINTER(n))
@@ -43,7 +45,24 @@ aggregate_context(FunctionCallInfo fcinfo)
 static uint64
 hash_literal(Hasher *hasher, Datum value)
 {
-	return parse_hashval(DatumGetCString(value));
+	const char *literal = DatumGetCString(value);
+
+	check_literal_is_not_sketch(literal, strlen(literal), "hll_union_agg()");
+	return parse_hashval(literal);
+}
+
+/*
+ * Where the precision may have been meant as a second column to count, as other
+ * databases' count(DISTINCT a, b) takes, returns a hint that says how to.
+ */
+static const char *
+hint_for_pairs(FunctionCallInfo fcinfo)
+{
+	Aggref *call = AggGetAggref(fcinfo);
+
+	if (call != NULL && !contain_var_clause((Node *) list_copy_tail(call->args, 1)))
+		return NULL;
+	return "The second argument is the precision, which should be a constant. To count distinct pairs, pass them as one row, as in hll_count_distinct((a, b)).";
 }
 
 static int
@@ -51,12 +70,19 @@ precision_argument(FunctionCallInfo fcinfo)
 {
 	if (PG_NARGS() < 3)
 		return DEFAULT_PRECISION;
+	if (likely(!PG_ARGISNULL(2) && precision_is_valid(PG_GETARG_INT32(2))))
+		return PG_GETARG_INT32(2);
+
+	const char *hint = hint_for_pairs(fcinfo);
+
 	if (PG_ARGISNULL(2))
 		ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
 				errmsg("precision must not be null"),
-				errhint("Leave the argument out to use the default."));
-	check_precision(PG_GETARG_INT32(2));
-	return PG_GETARG_INT32(2);
+				errhint("%s", hint != NULL
+								  ? hint
+								  : "Leave the argument out to use the default."));
+	report_bad_precision(PG_GETARG_INT32(2), hint);
+	pg_unreachable();
 }
 
 /* Makes the state on a group's first row, and the hasher on the query's. */
@@ -88,11 +114,12 @@ static pg_noinline void
 report_changed_precision(FunctionCallInfo fcinfo, const Sketch *state)
 {
 	int precision = precision_argument(fcinfo);
+	const char *hint = hint_for_pairs(fcinfo);
 
 	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 			errmsg("precision must not change between rows"),
 			errdetail("It was %d and is now %d.", state->shape.precision, precision),
-			errhint("Pass a constant, or group by the precision."));
+			errhint("%s", hint != NULL ? hint : "Pass a constant."));
 }
 
 /* (state, value [, precision]), for a value of any type. */

@@ -10,6 +10,7 @@
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 
+#include "pg/input.h"
 #include "pg/settings.h"
 
 static Datum
@@ -164,6 +165,13 @@ hll_add_literal(PG_FUNCTION_ARGS)
 {
 	Header header = hll_header(sketch_or_new(fcinfo));
 
+	if (!PG_ARGISNULL(1))
+	{
+		text *literal = PG_GETARG_TEXT_PP(1);
+
+		check_literal_is_not_sketch(VARDATA_ANY(literal), VARSIZE_ANY_EXHDR(literal),
+									"hll_union() or hll_merge()");
+	}
 	if (shape_is_classic(header.shape) && header.form != FORM_EMPTY)
 	{
 		if (PG_ARGISNULL(1))

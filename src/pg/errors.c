@@ -26,17 +26,19 @@ describe_shape(Shape shape)
 					origins[shape.origin].name);
 }
 
+int
+bad_sketch_sqlstate(Status status)
+{
+	return status.code == HLL_OUT_OF_RANGE ? ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE
+										   : ERRCODE_INVALID_BINARY_REPRESENTATION;
+}
+
 void
 report_bad_sketch(Status status, struct Node *escontext)
 {
-	errsave(
-		escontext,
-		errcode(status.code == HLL_OUT_OF_RANGE
-					? ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE
-					: ERRCODE_INVALID_BINARY_REPRESENTATION),
-		errmsg("invalid hll value"), errdetail_internal("%s", status.detail),
-		errhint(
-			"Check that the value was copied whole. Use hll_import() for a sketch from another system."));
+	errsave(escontext, errcode(bad_sketch_sqlstate(status)),
+			errmsg("invalid hll value"), errdetail_internal("%s", status.detail),
+			errhint("Check that the value was copied whole."));
 }
 
 void
@@ -105,16 +107,25 @@ find_named(const char *kind, const text *wanted, const void *table, size_t count
 			errhint("Use one of: %s.", known.data));
 }
 
+/* With no hint given, it tells how to choose a precision. */
+void
+report_bad_precision(int precision, const char *hint)
+{
+	ereport(
+		ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+		errmsg("precision %d is out of range", precision),
+		errdetail("The precision (log2m) must be between %d and %d.", MIN_PRECISION,
+				  MAX_PRECISION),
+		hint != NULL
+			? errhint("%s", hint)
+			: errhint(
+				  "Precision %d has a standard error of 0.81%%, and each two more halve it.",
+				  DEFAULT_PRECISION));
+}
+
 void
 check_precision(int precision)
 {
 	if (!precision_is_valid(precision))
-		ereport(
-			ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-			errmsg("precision %d is out of range", precision),
-			errdetail("The precision (log2m) must be between %d and %d.", MIN_PRECISION,
-					  MAX_PRECISION),
-			errhint(
-				"Precision %d has a standard error of 0.81%%, and each two more halve it.",
-				DEFAULT_PRECISION));
+		report_bad_precision(precision, NULL);
 }

@@ -11,9 +11,12 @@
 
 extern char *describe_shape(Shape shape);
 
+extern int bad_sketch_sqlstate(Status status);
+
 /* With a soft-error context, on PostgreSQL 16 or later, this returns. */
 extern void report_bad_sketch(Status status, struct Node *escontext);
 extern void report_merge_mismatch(Shape first, Shape second);
+extern void report_bad_precision(int precision, const char *hint);
 extern void check_precision(int precision);
 
 extern const void *find_named(const char *kind, const text *wanted, const void *table,

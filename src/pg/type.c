@@ -10,6 +10,7 @@
 #include "utils/array.h"
 #include "utils/builtins.h"
 
+#include "pg/input.h"
 #include "pg/settings.h"
 
 /*
@@ -106,17 +107,15 @@ apply_typmod(Datum value, int32 typmod, struct Node *escontext)
 	return (Datum) 0;
 }
 
-/* Every way in for outside bytes ends here. */
+/* Every way in for outside bytes ends here.  "written" is their text, or NULL. */
 static Datum
-accept_bytes(Datum bytes, int32 typmod, struct Node *escontext)
+accept_bytes(Datum bytes, const char *written, int32 typmod, struct Node *escontext)
 {
 	bytea *value = hll_detoast(bytes);
-	Status status = stored_validate(VARLENA_BYTES(value), &current_allocator);
 
-	if (status.code == HLL_OK)
-		return apply_typmod(PointerGetDatum(value), typmod, escontext);
-	report_bad_sketch(status, escontext);
-	return (Datum) 0;
+	if (!check_input(value, written, escontext))
+		return (Datum) 0;
+	return apply_typmod(PointerGetDatum(value), typmod, escontext);
 }
 
 /* The server passes input functions a typmod whether or not they declare it. */
@@ -135,7 +134,8 @@ hll_in(PG_FUNCTION_ARGS)
 	if (!DirectInputFunctionCallSafe(byteain, PG_GETARG_CSTRING(0), InvalidOid, -1,
 									 fcinfo->context, &bytes))
 		return (Datum) 0;
-	return accept_bytes(bytes, input_typmod(fcinfo), fcinfo->context);
+	return accept_bytes(bytes, PG_GETARG_CSTRING(0), input_typmod(fcinfo),
+						fcinfo->context);
 }
 
 PG_FUNCTION_INFO_V1(hll_out);
@@ -149,7 +149,7 @@ PG_FUNCTION_INFO_V1(hll_recv);
 Datum
 hll_recv(PG_FUNCTION_ARGS)
 {
-	return accept_bytes(bytearecv(fcinfo), input_typmod(fcinfo), NULL);
+	return accept_bytes(bytearecv(fcinfo), NULL, input_typmod(fcinfo), NULL);
 }
 
 PG_FUNCTION_INFO_V1(hll_send);
@@ -163,7 +163,7 @@ PG_FUNCTION_INFO_V1(hll_from_bytea);
 Datum
 hll_from_bytea(PG_FUNCTION_ARGS)
 {
-	return accept_bytes(PG_GETARG_DATUM(0), -1, NULL);
+	return accept_bytes(PG_GETARG_DATUM(0), NULL, -1, NULL);
 }
 
 /* The cast from hll to hll(modifiers). */
