@@ -51,15 +51,27 @@ def test_finished_partitions_give_their_memory_back(db):
     assert memory_at_end(db, query + "(SELECT -1)") < none_scanned + 2000000
 
 
-def test_long_work_can_be_cancelled(db):
-    db.execute("""CREATE TABLE big AS SELECT hll_add_agg(g, 22) AS h
-        FROM (SELECT generate_series(1, 1000000) g) s""")
-    db.execute("SET statement_timeout = '50ms'")
-    for query in [
-        "SELECT hll_add_all(NULL, array_fill(1e300::float8, ARRAY[4000000]))",
-        "SELECT hll_add(NULL, array_fill(1e300::float8, ARRAY[4000000]))",
-        "SELECT hll_print(hll_add_agg(1, 24))",
-        "SELECT hll_merge(VARIADIC array_fill(h, ARRAY[300])) FROM big",
-    ]:
-        with pytest.raises(psycopg.errors.QueryCanceled):
-            db.execute(query)
+# The session cancels itself while it works out the function's argument, and what follows the
+# loop in question is another error.  So only a check in that loop can make this a cancellation.
+CANCELLED_THEN = "CASE WHEN NOT {cancel} OR pg_cancel_backend(pg_backend_pid()) THEN {0} END"
+
+
+@pytest.mark.parametrize("call, argument", [
+    ("hll_add_all(hll_empty(), {})", "ARRAY[NULL::int]"),
+    ("hll_add(hll_empty(), {})", "ARRAY[ROW('{}'::json)]"),
+    ("hll_add(holds_json, {})", "'[1]'::jsonb"),
+    ("hll_merge(VARIADIC {})", "ARRAY[hll_empty(10), hll_empty(11)]"),
+    ("hll_fold({}, 4)", "holds_json"),
+    ("hll_print({})::text", "holds_json"),
+])
+def test_long_work_can_be_cancelled(db, call, argument):
+    db.execute("CREATE TABLE t AS SELECT hll_add(NULL, '[1]'::jsonb) AS holds_json")
+
+    def query(cancel):
+        result = call.format(CANCELLED_THEN.format(argument, cancel=cancel))
+        return f"SELECT 1 / ({result} IS NULL)::int FROM t"
+
+    with pytest.raises((psycopg.DataError, psycopg.errors.UndefinedFunction)):
+        db.execute(query("(SELECT false)"))
+    with pytest.raises(psycopg.errors.QueryCanceled):
+        db.execute(query("(SELECT true)"))
