@@ -7,8 +7,12 @@ SERVER_SOURCES = $(sort $(wildcard src/pg/*.c src/pg/*/*.c))
 ALL_HEADERS = $(wildcard src/*/*.h src/pg/*/*.h)
 OBJS = $(CORE_SOURCES:.c=.o) $(SERVER_SOURCES:.c=.o)
 
-DATA = hll--1.0.sql hll--1.0--1.1.sql
-DATA_built = $(foreach old,2.15 2.16 2.17 2.18 2.19 2.20 2.21,upgrade/hll--$(old)--1.0.sql)
+DATA = hll--1.0.sql hll--1.0--1.1.sql upgrade/hll--2.15.sql
+
+# postgresql-hll's versions can each be installed, stepped through and left.
+OLD_VERSIONS = 2.15 2.16 2.17 2.18 2.19 2.20 2.21
+OLD_STEPS = $(patsubst %,upgrade/hll--%.sql,2.15--2.16 2.16--2.17 2.17--2.18 2.18--2.19 2.19--2.20 2.20--2.21)
+DATA_built = $(OLD_VERSIONS:%=upgrade/hll--%--1.0.sql) $(OLD_STEPS)
 
 REGRESS = $(sort $(basename $(notdir $(wildcard sql/*.sql))))
 REGRESS_OPTS = --load-extension=hll --encoding=UTF8 --no-locale --outputdir=build/regress
@@ -44,6 +48,9 @@ $(CORE_SOURCES:.c=.o): override CFLAGS += -fvisibility=hidden
 
 upgrade/hll--%--1.0.sql: upgrade/prelude.sql upgrade/build.sed hll--1.0.sql
 	sed -f upgrade/build.sed hll--1.0.sql | cat upgrade/prelude.sql - >$@
+
+$(OLD_STEPS):
+	echo '-- These versions of postgresql-hll have the same catalog.' >$@
 
 # Left in place, postgresql-hll's bitcode would be inlined beside our library.
 install: remove-old-bitcode

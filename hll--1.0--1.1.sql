@@ -3,6 +3,15 @@
 -- A new installation runs hll--1.0.sql and then this, so both end in one catalog.
 
 --
+-- Casts
+--
+
+-- An untyped parameter becomes an hll_literal in hll_add.  These let the rest of
+-- the statement use it as the hash value or the text that it stands for.
+CREATE CAST (hll_literal AS hll_hashval) WITH INOUT AS IMPLICIT;
+CREATE CAST (hll_literal AS text) WITH INOUT AS IMPLICIT;
+
+--
 -- Planning
 --
 

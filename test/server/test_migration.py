@@ -1,6 +1,7 @@
 """Moving a postgresql-hll database over: swapped in place, updated, or dumped."""
 
 import pytest
+from catalogs import MEMBER, catalog
 from helpers import FORCE_PARALLEL, plan, rows, value
 from servers import copy_table
 
@@ -35,26 +36,16 @@ QUERIES = [
     "SELECT a.day FROM daily a JOIN daily b ON hll_cardinality(b.users) = a.uniques ORDER BY 1",
 ]
 
-MEMBER = "IN (SELECT objid FROM pg_depend WHERE deptype = 'e' AND refobjid > 16383)"
-
-CATALOG = [
-    f"""SELECT oid::regprocedure::text, pg_get_function_arguments(oid), prorettype::regtype::text,
-            prosupport::text, obj_description(oid),
-            to_jsonb(p) - '{{oid,proargtypes,proallargtypes,prorettype}}'::text[]
-                - 'provariadic' - 'proargdefaults'
-        FROM pg_proc p WHERE oid {MEMBER}""",
-    f"""SELECT aggfnoid::regprocedure::text, aggtransfn::regprocedure::text, to_jsonb(a)
-        FROM pg_aggregate a WHERE aggfnoid {MEMBER}""",
-    f"""SELECT obj_description(oid), to_jsonb(t) - '{{oid,typarray,typelem}}'::text[]
-        FROM pg_type t WHERE oid {MEMBER}""",
-    f"""SELECT oid::regoperator::text, oprcode::regprocedure::text, oprcom::regoperator::text,
-            oprnegate::regoperator::text, oprrest::text, oprjoin::text, oprcanhash, oprcanmerge
-        FROM pg_operator WHERE oid {MEMBER}""",
-    f"""SELECT castsource::regtype::text, casttarget::regtype::text, castfunc::regproc::text,
-            castcontext, castmethod FROM pg_cast WHERE oid {MEMBER}""",
-    f"""SELECT pg_describe_object(classid, objid, 0), deptype,
-            pg_describe_object(refclassid, refobjid, 0) FROM pg_depend WHERE objid {MEMBER}""",
-    "SELECT extversion, extrelocatable, obj_description(oid) FROM pg_extension",
+# What a statement resolves against.  Our cast from bytea has a function, to check the bytes.
+SIGNATURES = [
+    f"""SELECT proname, pg_get_function_arguments(oid), pg_get_function_result(oid), prosrc,
+            proisstrict, proparallel FROM pg_proc
+        WHERE oid {MEMBER} AND prosrc <> 'hll_from_bytea'""",
+    f"""SELECT aggfnoid::regprocedure::text, aggtransfn::text, aggfinalfn::text, aggcombinefn::text
+        FROM pg_aggregate WHERE aggfnoid {MEMBER}""",
+    f"""SELECT castsource::regtype::text, casttarget::regtype::text, castcontext
+        FROM pg_cast WHERE oid {MEMBER}""",
+    f"SELECT oid::regoperator::text, oprcode::text FROM pg_operator WHERE oid {MEMBER}",
 ]
 
 
@@ -64,10 +55,6 @@ def results(db):
     answers = [rows(db, query) for query in QUERIES]
     db.execute("RESET enable_seqscan")
     return answers
-
-
-def catalog(db):
-    return [sorted(map(repr, rows(db, query))) for query in CATALOG]
 
 
 def swap(peer_server):
@@ -107,17 +94,52 @@ def test_swap_in_place_and_then_update(db, new_peer, peer):
         assert results(restored) == expected
 
 
-def test_every_version_with_that_catalog_updates(db, new_peer, peer):
-    name = peer.info.dbname
-    swap(new_peer)
-    with new_peer.connect(name) as swapped:
-        for minor in range(15, 22):
-            with swapped.transaction(force_rollback=True):
-                swapped.execute(
-                    f"UPDATE pg_extension SET extversion = '2.{minor}' WHERE extname = 'hll'"
-                )
-                swapped.execute("ALTER EXTENSION hll UPDATE")
-                assert catalog(swapped) == catalog(db)
+def test_a_pinned_version_has_postgresql_hlls_objects_and_answers(db, peer):
+    db.execute("DROP EXTENSION hll; CREATE EXTENSION hll VERSION '2.16'")
+    for query in SIGNATURES:
+        assert sorted(rows(db, query)) == sorted(rows(peer, query))
+    for side in db, peer:
+        side.execute(SCHEMA)
+        side.execute("GRANT EXECUTE ON FUNCTION hll_add_agg(hll_hashval) TO PUBLIC")
+    assert results(db) == results(peer)
+    db.execute("ALTER EXTENSION hll UPDATE")
+    assert results(db) == results(peer)
+
+
+def test_a_database_owner_can_pin_any_version_and_update_it(server, db):
+    name, current = db.info.dbname, catalog(db)
+    db.execute(f"""DROP EXTENSION hll; CREATE ROLE {name}_owner LOGIN;
+        ALTER DATABASE {name} OWNER TO {name}_owner""")
+    with server.connect(name, f"{name}_owner") as owner:
+        for first, last in [(minor, minor) for minor in range(15, 22)] + [(15, 21)]:
+            with owner.transaction(force_rollback=True):
+                owner.execute(f"""CREATE EXTENSION hll VERSION '2.{first}';
+                    ALTER EXTENSION hll UPDATE TO '2.{last}'""")
+                assert value(owner, "SELECT #hll_add_agg(hll_hash_integer(1))") == 1
+                owner.execute("ALTER EXTENSION hll UPDATE")
+                assert catalog(owner) == current
+
+
+@pytest.mark.parametrize("statement", [
+    "WITH u AS (UPDATE t SET h = hll_add(h, $1)) INSERT INTO seen VALUES ($1)",
+    "UPDATE t SET h = hll_add(h, $1), last = $1",
+    "UPDATE t SET h = hll_add(h, $1) WHERE last <> $1 AND $1 <> ALL (ARRAY[last])",
+    "UPDATE t SET h = hll_add(h, $1) || $1 || ($1 || h)",
+    "UPDATE t SET last = $1::hll_hashval, h = hll_add(h, $1)",
+])
+def test_a_parameter_of_hll_add_is_a_hash_value_elsewhere_too(db, peer, statement):
+    for side in db, peer:
+        side.execute(f"""CREATE TABLE seen (h hll_hashval);
+            CREATE TABLE t AS SELECT hll_empty() || 1::hll_hashval AS h, 1::hll_hashval AS last;
+            PREPARE p AS {statement}; EXECUTE p('-8604791237420463362')""")
+    for query in "SELECT *, #h FROM t", "TABLE seen":
+        assert rows(db, query) == rows(peer, query)
+
+
+def test_a_parameter_of_hll_add_is_text_elsewhere_too(db):
+    db.execute("""PREPARE p AS SELECT hll_add(NULL, $1) = hll_add(NULL, 'a'::text),
+        $1 = 'a'::text, upper($1), $1 || 'b'""")
+    assert rows(db, "EXECUTE p('a')") == [(True, True, "A", "ab")]
 
 
 def test_update_with_a_hostile_schema(db, new_peer, peer):
