@@ -1,5 +1,4 @@
 EXTENSION = hll
-VERSION = 1.1.0
 MODULE_big = hll
 
 CORE_SOURCES = $(sort $(wildcard src/engine/*.c src/format/*.c))
@@ -43,7 +42,7 @@ clean:
 	rm -rf $(OBJS) hll.so $(DATA_built) $(EXTRA_CLEAN)
 endif
 
-$(OBJS): $(ALL_HEADERS)
+$(OBJS): $(ALL_HEADERS) build/server
 $(CORE_SOURCES:.c=.o): override CFLAGS += -fvisibility=hidden
 
 upgrade/hll--%--1.0.sql: upgrade/prelude.sql upgrade/build.sed hll--1.0.sql
@@ -57,9 +56,15 @@ install: remove-old-bitcode
 remove-old-bitcode:
 	$(if $(pkglibdir),rm -rf '$(DESTDIR)$(pkglibdir)/bitcode/hll' '$(DESTDIR)$(pkglibdir)/bitcode/hll.index.bc')
 
+# Changes when PG_CONFIG names another server, so that the objects are built anew for it.
+BUILT_FOR = $(SERVER_HEADER) $(VERSION_NUM)
+build/server: FORCE
+	@mkdir -p build
+	@echo '$(BUILT_FOR)' | cmp -s - $@ || echo '$(BUILT_FOR)' >$@
+
 build/regress:
 	mkdir -p $@
 
-.PHONY: remove-old-bitcode
+.PHONY: FORCE remove-old-bitcode
 
 include scripts/tasks.mk
