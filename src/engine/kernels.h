@@ -4,13 +4,13 @@
  *
  * Packed values form a bit string that starts at the top of its first byte.
  * Their counts are multiples of 8, so that strings end on a byte.  No kernel touches
- * a byte outside its arguments.  A vector kernel passes what is left after its
- * last whole vector to the portable one.
+ * a byte outside its arguments and their stated padding.  A vector kernel passes what
+ *is left after its last whole vector to the portable one.
  */
 #ifndef HLL_KERNELS_H
 #define HLL_KERNELS_H
 
-#include "engine/base.h"
+#include "engine/rice.h"
 
 /*
  * A window code is 3 bits.  Codes 0 to 6 stand for base + code.  Code 7 stands
@@ -27,6 +27,12 @@ typedef struct Window
 
 /* Bytes after the last escape that a kernel may read or overwrite. */
 #define ESCAPE_PADDING 64
+
+/* Words after the end of its output that a kernel for lists may overwrite. */
+#define LIST_PADDING 16
+
+/* The most entries for one call of rice_read. */
+#define RICE_BATCH 1024
 
 typedef struct Kernels
 {
@@ -58,6 +64,36 @@ typedef struct Kernels
 
 	/* Replaces each value, which must be below 10^8, by its hash_decimal. */
 	void (*hash_short_decimals)(uint64_t *values, size_t count);
+
+	/* Sorts words, which must be below UINT32_MAX, into "out", and spoils them. */
+	void (*sort_words)(uint32_t *out, uint32_t *words, size_t count);
+
+	/* Merges two sorted lists of such words into a third. */
+	void (*merge_words)(uint32_t *out, const uint32_t *first, size_t first_count,
+						const uint32_t *second, size_t second_count);
+
+	/* Keeps the last sorted entry of each index, in place; returns how many. */
+	size_t (*distinct_entries)(Entry *entries, size_t count);
+
+	/*
+	 * Reads entries whose indexes tell their ranks, and returns how many: it stops
+	 * short at a word without a one.  The reader's next_index must be from
+	 * 2^precision to 2^25, and count * 2^k at most 2^25.  The entries are sound only
+	 * if next_index is still in that range.
+	 */
+	size_t (*rice_read)(RiceReader *reader, Entry *entries, size_t count,
+						int precision);
+
+	/* Packs the low k bits, 1 to 25, of each sorted entry's gap; garbage follows. */
+	void (*rice_write_lows)(uint8_t *out, const Entry *entries, size_t count, int k);
+
+	/* Writes the quotients of entries that follow another; returns the next bit. */
+	size_t (*rice_write_quotients)(BitWriter writer, const Entry *entries, size_t count,
+								   int k);
+
+	/* Lists the filled registers from "first" to before "end", both multiples of 16. */
+	size_t (*list_registers)(Entry *entries, const uint8_t *registers, uint32_t first,
+							 uint32_t end);
 } Kernels;
 
 /* The kernels in use: the portable ones until kernels_choose has run. */

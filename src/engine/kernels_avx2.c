@@ -385,9 +385,55 @@ hash_short_decimals(uint64_t *values, size_t count)
 	portable_hash_short_decimals(values + count / 4 * 4, count % 4);
 }
 
+/* What kernels_lists.h needs. */
+#define TARGET AVX2
+#define LANES 8
+#define MAX_NETWORK_VECTORS 512
+
+typedef uint32_t Lanes __attribute__((vector_size(4 * LANES)));
+
+#define lanes_min(a, b) ((Lanes) _mm256_min_epu32((Vector) (a), (Vector) (b)))
+#define lanes_max(a, b) ((Lanes) _mm256_max_epu32((Vector) (a), (Vector) (b)))
+#define lanes_equal(a, b) _mm256_movemask_ps((__m256) ((a) == (b)))
+#define lanes_pick(lanes, numbers)                                                     \
+	((Lanes) _mm256_permutevar8x32_epi32((Vector) (lanes), (Vector) (numbers)))
+#define lanes_compress(lanes, bits) lanes_pick(lanes, lanes_widen(&ones_of_byte[bits]))
+#define lanes_load_first(words, count)                                                 \
+	((Lanes) _mm256_maskload_epi32((const int *) (words),                              \
+								   (Vector) (lane_numbers() < (uint32_t) (count))))
+#define lanes_widen(bytes)                                                             \
+	((Lanes) _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *) (bytes))))
+#define lanes_shift_left(lanes, counts)                                                \
+	((Lanes) _mm256_sllv_epi32((Vector) (lanes), (Vector) (counts)))
+#define locate_ones locate_ones_by_table
+
+/* The exponent of a float. */
+#define lanes_log2(lanes) (((Lanes) _mm256_cvtepi32_ps((Vector) (lanes)) >> 23) - 127)
+
+/* A shuffle stays within its half, so the second half is loaded from further on. */
+AVX2 HLL_INLINE Lanes
+lanes_fields(const RiceReader *reader, size_t bit, Lanes bits)
+{
+	uint8_t copy[FIELD_BYTES];
+	const uint8_t *bytes = field_bytes(reader, bit / 8, copy);
+	uint32_t skip = (uint32_t) reader->k / 2;
+	Lanes offsets = bits / 8 - (Lanes){0, 0, 0, 0, skip, skip, skip, skip};
+
+	return (Lanes) _mm256_shuffle_epi8(load_halves(bytes, bytes + skip),
+									   (Vector) (offsets * 0x01010101 + 0x03020100));
+}
+
+#include "engine/kernels_lists.h"
+
 const Kernels avx2_kernels = {
-	"avx2",		  merge,	   avx2_histogram, pack,
-	unpack_merge, window_pack, window_merge,   hash_short_decimals,
+	"avx2",			  merge,
+	avx2_histogram,	  pack,
+	unpack_merge,	  window_pack,
+	window_merge,	  hash_short_decimals,
+	sort_words,		  merge_words,
+	distinct_entries, rice_read,
+	rice_write_lows,  rice_write_quotients,
+	list_registers,
 };
 
 #endif

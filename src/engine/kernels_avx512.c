@@ -235,9 +235,60 @@ hash_short_decimals(uint64_t *values, size_t count)
 	portable_hash_short_decimals(values + count / 8 * 8, count % 8);
 }
 
+/* What kernels_lists.h needs. */
+#define TARGET AVX512
+#define LANES 16
+#define MAX_NETWORK_VECTORS 1024
+
+typedef uint32_t Lanes __attribute__((vector_size(4 * LANES)));
+
+#define lanes_min(a, b) ((Lanes) _mm512_min_epu32((Vector) (a), (Vector) (b)))
+#define lanes_max(a, b) ((Lanes) _mm512_max_epu32((Vector) (a), (Vector) (b)))
+#define lanes_equal(a, b) _mm512_cmpeq_epi32_mask((Vector) (a), (Vector) (b))
+#define lanes_pick(lanes, numbers)                                                     \
+	((Lanes) _mm512_permutexvar_epi32((Vector) (numbers), (Vector) (lanes)))
+#define lanes_compress(lanes, bits)                                                    \
+	((Lanes) _mm512_maskz_compress_epi32(bits, (Vector) (lanes)))
+#define lanes_load_first(words, count)                                                 \
+	((Lanes) _mm512_maskz_loadu_epi32(low_mask((int) (count)), words))
+#define lanes_widen(bytes)                                                             \
+	((Lanes) _mm512_cvtepu8_epi32(_mm_loadu_si128((const __m128i *) (bytes))))
+#define lanes_shift_left(lanes, counts)                                                \
+	((Lanes) _mm512_sllv_epi32((Vector) (lanes), (Vector) (counts)))
+#define lanes_log2(lanes) (31 - (Lanes) _mm512_lzcnt_epi32((Vector) (lanes)))
+
+AVX512 HLL_INLINE Lanes
+lanes_fields(const RiceReader *reader, size_t bit, Lanes bits)
+{
+	size_t left = HLL_MIN(reader->size - bit / 8, STEP);
+
+	return (Lanes) _mm512_permutexvar_epi8(
+		(Vector) (bits / 8 * 0x01010101 + 0x03020100),
+		_mm512_maskz_loadu_epi8(UINT64_MAX >> (STEP - left), reader->bytes + bit / 8));
+}
+
+AVX512 HLL_INLINE void
+locate_ones(uint8_t *positions, uint64_t word, uint8_t base)
+{
+	Words numbers =
+		(Words){0, 1, 2, 3, 4, 5, 6, 7} * EACH_BYTE(8) + UINT64_C(0x0706050403020100);
+
+	_mm512_storeu_si512(positions,
+						_mm512_maskz_compress_epi8(
+							word, _mm512_add_epi8((Vector) numbers, each_byte(base))));
+}
+
+#include "engine/kernels_lists.h"
+
 const Kernels avx512_kernels = {
-	"avx512",	  merge,	   avx2_histogram, pack,
-	unpack_merge, window_pack, window_merge,   hash_short_decimals,
+	"avx512",		  merge,
+	avx2_histogram,	  pack,
+	unpack_merge,	  window_pack,
+	window_merge,	  hash_short_decimals,
+	sort_words,		  merge_words,
+	distinct_entries, rice_read,
+	rice_write_lows,  rice_write_quotients,
+	list_registers,
 };
 
 #endif

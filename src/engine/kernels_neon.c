@@ -193,9 +193,59 @@ window_merge(uint8_t *registers, const uint8_t *codes, size_t count, Window wind
 										 escapes + used, escape_count - used);
 }
 
+/* What kernels_lists.h needs. */
+#define TARGET
+#define LANES 4
+#define MAX_NETWORK_VECTORS 64
+
+typedef uint32_t Lanes __attribute__((vector_size(4 * LANES)));
+
+#define lanes_min(a, b) ((Lanes) vminq_u32((uint32x4_t) (a), (uint32x4_t) (b)))
+#define lanes_max(a, b) ((Lanes) vmaxq_u32((uint32x4_t) (a), (uint32x4_t) (b)))
+#define lanes_equal(a, b)                                                              \
+	vaddvq_u32((uint32x4_t) ((Lanes) ((a) == (b)) & (Lanes){1, 2, 4, 8}))
+#define lanes_pick(lanes, numbers) words_at((uint8x16_t) (lanes), 4 * (numbers))
+#define lanes_compress(lanes, bits)                                                    \
+	lanes_pick(lanes, lanes_widen((const uint8_t *) &ones_of_byte[bits]))
+#define lanes_widen(bytes)                                                             \
+	((Lanes) vmovl_u16(vget_low_u16(vmovl_u8(vcreate_u8(load_le32(bytes))))))
+#define lanes_shift_left(lanes, counts)                                                \
+	((Lanes) vshlq_u32((uint32x4_t) (lanes), (int32x4_t) (counts)))
+#define lanes_log2(lanes) (31 - (Lanes) vclzq_u32((uint32x4_t) (lanes)))
+#define locate_ones locate_ones_by_table
+
+HLL_INLINE Lanes
+words_at(uint8x16_t bytes, Lanes offsets)
+{
+	return (Lanes) vqtbl1q_u8(bytes, (uint8x16_t) (offsets * 0x01010101 + 0x03020100));
+}
+
+HLL_INLINE Lanes
+lanes_load_first(const uint32_t *words, size_t count)
+{
+	return (Lanes){count > 0 ? words[0] : 0, count > 1 ? words[1] : 0,
+				   count > 2 ? words[2] : 0, 0};
+}
+
+HLL_INLINE Lanes
+lanes_fields(const RiceReader *reader, size_t bit, Lanes bits)
+{
+	uint8_t copy[FIELD_BYTES];
+
+	return words_at(vld1q_u8(field_bytes(reader, bit / 8, copy)), bits / 8);
+}
+
+#include "engine/kernels_lists.h"
+
 const Kernels neon_kernels = {
-	"neon",		  merge,	   histogram,	 pack,
-	unpack_merge, window_pack, window_merge, portable_hash_short_decimals,
+	"neon",			  merge,
+	histogram,		  pack,
+	unpack_merge,	  window_pack,
+	window_merge,	  portable_hash_short_decimals,
+	sort_words,		  merge_words,
+	distinct_entries, rice_read,
+	rice_write_lows,  rice_write_quotients,
+	list_registers,
 };
 
 #endif

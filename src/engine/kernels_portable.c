@@ -123,7 +123,180 @@ portable_hash_short_decimals(uint64_t *values, size_t count)
 		values[i] = hash_digits(values[i]);
 }
 
+/* Up to here a quadratic sort costs less than setting up a radix sort. */
+#define QUADRATIC_LIMIT 40
+
+/* An insertion sort made of minimums and maximums: no branch to mispredict. */
+static void
+sort_short(uint32_t *out, const uint32_t *words, size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+	{
+		uint32_t word = words[i];
+
+		for (size_t j = 0; j < i; j++)
+		{
+			uint32_t other = out[j];
+
+			out[j] = HLL_MIN(other, word);
+			word = HLL_MAX(other, word);
+		}
+		out[i] = word;
+	}
+}
+
+/* A radix sort, from the lowest byte up. */
+static void
+sort_long(uint32_t *words, uint32_t *spare, size_t count)
+{
+	uint32_t starts[256][4] = {{0}};
+	uint32_t totals[4] = {0};
+
+	for (size_t i = 0; i < count; i++)
+	{
+#pragma GCC unroll 4
+		for (int byte = 0; byte < 4; byte++)
+			starts[(uint8_t) (words[i] >> 8 * byte)][byte]++;
+	}
+	for (int value = 0; value < 256; value++)
+	{
+		for (int byte = 0; byte < 4; byte++)
+		{
+			totals[byte] += starts[value][byte];
+			starts[value][byte] = totals[byte] - starts[value][byte];
+		}
+	}
+#pragma GCC unroll 4
+	for (int byte = 0; byte < 4; byte++)
+	{
+		const uint32_t *from = byte % 2 == 0 ? words : spare;
+		uint32_t *to = byte % 2 == 0 ? spare : words;
+
+		for (size_t i = 0; i < count; i++)
+			to[starts[(uint8_t) (from[i] >> 8 * byte)][byte]++] = from[i];
+	}
+}
+
+static void
+sort_words(uint32_t *out, uint32_t *words, size_t count)
+{
+	if (count <= QUADRATIC_LIMIT)
+		sort_short(out, words, count);
+	else
+		sort_long(memcpy(out, words, count * sizeof(uint32_t)), words, count);
+}
+
+static void
+merge_words(uint32_t *out, const uint32_t *first, size_t first_count,
+			const uint32_t *second, size_t second_count)
+{
+	size_t i = 0;
+	size_t j = 0;
+
+	while (i < first_count && j < second_count)
+	{
+		size_t take_first = first[i] <= second[j];
+
+		*out++ = HLL_MIN(first[i], second[j]);
+		i += take_first;
+		j += 1 - take_first;
+	}
+	while (i < first_count)
+		*out++ = first[i++];
+	while (j < second_count)
+		*out++ = second[j++];
+}
+
+static size_t
+distinct_entries(Entry *entries, size_t count)
+{
+	uint32_t previous = UINT32_MAX;
+	size_t kept = 0;
+
+	for (size_t i = 0; i < count; i++)
+	{
+		Entry entry = entries[i];
+
+		kept += ENTRY_INDEX(entry) != previous;
+		entries[kept - 1] = entry;
+		previous = ENTRY_INDEX(entry);
+	}
+	return kept;
+}
+
+static size_t
+rice_read(RiceReader *reader, Entry *entries, size_t count, int precision)
+{
+	RiceReader at = *reader;
+	size_t done = 0;
+
+	for (size_t start = at.unary_bit; done < count; start += RICE_WORD_BITS)
+	{
+		uint64_t word = rice_word(&at, start);
+
+		if (word == 0)
+			break;
+		for (; word != 0 && done < count; word &= word - 1)
+		{
+			size_t one = start + trailing_zeros(word);
+			uint64_t index = rice_next_index(&at, one - at.unary_bit);
+
+			at.unary_bit = one + 1;
+			entries[done++] = ENTRY(index, rank_of_index(index, precision));
+		}
+	}
+	*reader = at;
+	return done;
+}
+
+/* Each write waits for the one before, so two gaps are joined first. */
+static void
+rice_write_lows(uint8_t *out, const Entry *entries, size_t count, int k)
+{
+	BitWriter writer = {out, 0, 0};
+	uint32_t mask = low_mask(k);
+	size_t i = 1;
+
+	write_bits(&writer, ENTRY_INDEX(entries[0]) & mask, k);
+	for (; i + 1 < count; i += 2)
+		write_bits(&writer,
+				   (gap_before(entries + i) & mask) |
+					   (uint64_t) (gap_before(entries + i + 1) & mask) << k,
+				   2 * (size_t) k);
+	if (i < count)
+		write_bits(&writer, gap_before(entries + i) & mask, k);
+}
+
+static size_t
+rice_write_quotients(BitWriter writer, const Entry *entries, size_t count, int k)
+{
+	for (size_t i = 0; i < count; i++)
+		write_unary(&writer, gap_before(entries + i) >> k);
+	return writer.bit;
+}
+
+static size_t
+list_registers(Entry *entries, const uint8_t *registers, uint32_t first, uint32_t end)
+{
+	size_t count = 0;
+
+	for (uint32_t i = first; i < end; i++)
+	{
+		uint8_t rank = registers[i];
+
+		entries[count] = ENTRY(i, rank);
+		count += rank != 0;
+	}
+	return count;
+}
+
 const Kernels portable_kernels = {
-	"portable",	  merge,	   histogram,	 pack,
-	unpack_merge, window_pack, window_merge, portable_hash_short_decimals,
+	"portable",		  merge,
+	histogram,		  pack,
+	unpack_merge,	  window_pack,
+	window_merge,	  portable_hash_short_decimals,
+	sort_words,		  merge_words,
+	distinct_entries, rice_read,
+	rice_write_lows,  rice_write_quotients,
+	list_registers,
 };

@@ -1,7 +1,7 @@
 /*
  * kernels_vector.h
  *	  What the AVX2 and NEON kernels share: the byte shuffles between 16 values
- *	  and their 2 * width packed bytes.
+ *	  and their 2 * width packed bytes, and what stands in for AVX-512's masks.
  */
 #ifndef HLL_KERNELS_VECTOR_H
 #define HLL_KERNELS_VECTOR_H
@@ -55,6 +55,39 @@ vector_span(size_t count, int width, size_t step)
 	if (width > MAX_VECTOR_WIDTH || count < margin)
 		return 0;
 	return (count - margin) / step * step;
+}
+
+/* For each byte, the positions of its set bits: a byte each, from the lowest. */
+extern const uint64_t ones_of_byte[256];
+
+/*
+ * Writes base + the position of each set bit in a word of RICE_WORD_BITS, and may
+ * write 64 bytes in all.  The base must be a multiple of 8.
+ */
+HLL_INLINE void
+locate_ones_by_table(uint8_t *positions, uint64_t word, uint8_t base)
+{
+#pragma GCC unroll 7
+	for (int bit = 0; bit < RICE_WORD_BITS; bit += 8)
+	{
+		uint8_t byte = (uint8_t) (word >> bit);
+
+		store_le64(positions, ones_of_byte[byte] + (uint8_t) (base + bit) *
+													   UINT64_C(0x0101010101010101));
+		positions += __builtin_popcount(byte);
+	}
+}
+
+#define FIELD_BYTES 32
+
+/* FIELD_BYTES from this offset in the reader's bytes, or near their end in a copy. */
+HLL_INLINE const uint8_t *
+field_bytes(const RiceReader *reader, size_t offset, uint8_t *copy)
+{
+	if (offset + FIELD_BYTES <= reader->size)
+		return reader->bytes + offset;
+	return memcpy(memset(copy, 0, FIELD_BYTES), reader->bytes + offset,
+				  reader->size - offset);
 }
 
 #endif

@@ -132,6 +132,7 @@ check_kernels(const Kernels *set)
 {
 	uint64_t seed = 1;
 
+	check_list_kernels(set);
 	check_decimals(set, 30007, &seed);
 	for (size_t i = 0; i < HLL_LENGTH(sizes); i++)
 	{
@@ -159,6 +160,8 @@ vector_kernels_match_portable_ones(void **state)
 	int count = kernels_supported(sets);
 
 	assert_ptr_equal(kernels, sets[count - 1]);
+	if (count == 1)
+		skip();
 	for (int i = 1; i < count; i++)
 		check_kernels(sets[i]);
 }

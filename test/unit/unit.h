@@ -12,6 +12,7 @@
 
 #include <cmocka.h>
 
+#include "engine/kernels.h"
 #include "unit/survive.h"
 
 #define assert_ok(call) assert_int_equal((call).code, HLL_OK)
@@ -21,7 +22,10 @@ extern int run_accuracy_tests(void);
 extern int run_format_tests(void);
 extern int run_hash_tests(void);
 extern int run_kernel_tests(void);
+extern int run_list_tests(void);
 extern int run_sketch_tests(void);
+
+extern void check_list_kernels(const Kernels *set);
 
 static inline Shape
 classic(int precision, int width, int explicit_code)
