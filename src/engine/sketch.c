@@ -76,17 +76,28 @@ sketch_reserve(Sketch *sketch, uint32_t count)
 	sketch->capacity = (uint32_t) (bytes / size);
 }
 
-/* Called on a full list.  The sketch may be in a later form afterwards. */
-static void
-make_room(Sketch *sketch)
+/*
+ * Called on a list that lacks room for "wanted" more items.  Afterwards it has room
+ * for at least one, or the sketch is in a later form.
+ */
+void
+sketch_make_room(Sketch *sketch, uint32_t wanted)
 {
-	if (sketch->capacity * item_size(sketch) >= UNSORTED_LIST_BYTES)
+	size_t bytes = sketch->capacity * item_size(sketch);
+
+	HLL_ASSERT(sketch->form == FORM_EXPLICIT || sketch->form == FORM_SPARSE);
+	if (bytes >= UNSORTED_LIST_BYTES)
 	{
 		Form form = sketch->form;
 
-		/* With a quarter free, sorting takes constant time an item. */
 		sketch_settle(sketch);
-		if (sketch->form != form || sketch->count <= sketch->capacity / 4 * 3)
+		if (sketch->form != form)
+			return;
+
+		/* With a quarter free, sorting takes constant time an item. */
+		if (sketch->count <= sketch->capacity / 4 * 3 &&
+			(sketch->count + wanted <= sketch->capacity ||
+			 bytes >= shape_registers(sketch->shape)))
 			return;
 	}
 	sketch_reserve(sketch, sketch->capacity + 1);
@@ -99,7 +110,7 @@ sketch_add_entry(Sketch *sketch, uint32_t index, int rank)
 	if (rank == 0)
 		return;
 	if (sketch->form == FORM_SPARSE && sketch->count == sketch->capacity)
-		make_room(sketch);
+		sketch_make_room(sketch, 1);
 
 	index &= low_mask(sketch->index_bits);
 	if (sketch->form == FORM_SPARSE)
@@ -108,30 +119,60 @@ sketch_add_entry(Sketch *sketch, uint32_t index, int rank)
 		raise_register(sketch->registers, index, (uint8_t) rank);
 }
 
+/* sketch_add, for a sketch that has no list yet or a full one. */
 void
-sketch_add_to_list(Sketch *sketch, uint64_t hash)
+sketch_add_slowly(Sketch *sketch, uint64_t hash)
 {
+	if (sketch->form == FORM_UNDEFINED)
+		return;
 	if (sketch->form == FORM_EMPTY)
 		sketch->form =
 			shape_effective_expthresh(sketch->shape) > 0 ? FORM_EXPLICIT : FORM_SPARSE;
-	if (sketch->form == FORM_EXPLICIT && sketch->count == sketch->capacity)
-		make_room(sketch);
+	while (sketch->form != FORM_DENSE && sketch->count == sketch->capacity)
+		sketch_make_room(sketch, 1);
 
-	if (sketch->form == FORM_EXPLICIT)
-		sketch->hashes[sketch->count++] = (int64_t) hash;
-	else if (sketch->form != FORM_UNDEFINED)
-		sketch_add_entry(sketch, (uint32_t) hash, sketch_rank(sketch, hash));
+	if (sketch->form == FORM_DENSE)
+		sketch_add_dense(sketch, hash);
+	else
+		sketch_append(sketch, hash);
 }
 
+/* As many of the hashes as the list has room for; returns how many. */
+static size_t
+append_hashes(Sketch *sketch, const uint64_t *hashes, size_t count)
+{
+	/* A store to the list could alias *sketch, but not this copy. */
+	Sketch list = *sketch;
+
+	count = HLL_MIN(count, list.capacity - list.count);
+	if (list.form == FORM_EXPLICIT)
+	{
+		memcpy(list.hashes + list.count, hashes, count * sizeof(int64_t));
+		list.count += (uint32_t) count;
+	}
+	else
+	{
+		for (size_t i = 0; i < count; i++)
+			sketch_append(&list, hashes[i]);
+	}
+	sketch->count = list.count;
+	return count;
+}
+
+/* sketch_add, for each of the hashes. */
 void
 sketch_add_hashes(Sketch *sketch, const uint64_t *hashes, size_t count)
 {
 	size_t i = 0;
 
-	for (; i < count && sketch->form != FORM_DENSE; i++)
-		sketch_add_to_list(sketch, hashes[i]);
+	while (i < count && sketch->form != FORM_DENSE)
+	{
+		if (sketch->count == sketch->capacity)
+			sketch_add_slowly(sketch, hashes[i++]);
+		else
+			i += append_hashes(sketch, hashes + i, count - i);
+	}
 
-	/* A store to a register could alias *sketch, but not this copy. */
 	const Sketch dense = *sketch;
 
 	/* With a loop for each kind of rank, neither has to ask which it is. */
@@ -174,37 +215,101 @@ sketch_narrow(Sketch *sketch, int index_bits)
 	}
 }
 
+/*
+ * Counts the filled registers of a dense sketch or a settled list of registers.  It
+ * may stop once there are more than "enough".
+ */
+uint32_t
+sketch_filled(const Sketch *sketch, int64_t enough)
+{
+	uint32_t registers = shape_registers(sketch->shape);
+	uint32_t filled = 0;
+
+	if (sketch->form == FORM_SPARSE)
+		return sketch->count;
+
+	/* The compiler makes vectors of the inner loop, whose sum fits a byte. */
+	for (uint32_t first = 0; first < registers && filled <= enough; first += 128)
+	{
+		const uint8_t *block = sketch->registers + first;
+		uint8_t in_block = 0;
+
+		for (size_t i = 0; i < HLL_MIN(registers, 128); i++)
+			in_block += block[i] != 0;
+		filled += in_block;
+	}
+	return filled;
+}
+
+/* A new dense sketch, of what an empty sketch or a list holds. */
+static Sketch
+registers_of(const Sketch *list)
+{
+	Sketch dense = *list;
+
+	HLL_ASSERT(list->form > FORM_UNDEFINED && list->form < FORM_DENSE);
+	take_list(&dense, FORM_DENSE);
+	dense.index_bits = list->shape.precision;
+	dense.registers = allocate_zeroed(&list->allocator, shape_registers(list->shape));
+	if (list->form == FORM_EXPLICIT)
+		sketch_add_hashes(&dense, (const uint64_t *) list->hashes, list->count);
+	else
+		sketch_raise(&dense, list->entries, list->count);
+	return dense;
+}
+
 /* Returns the registers of a defined sketch, for the caller to read or raise. */
 uint8_t *
 sketch_make_dense(Sketch *sketch)
 {
-	sketch_narrow(sketch, sketch->shape.precision);
-	if (sketch->form == FORM_DENSE)
-		return sketch->registers;
+	if (sketch->form != FORM_DENSE)
+	{
+		Sketch dense = registers_of(sketch);
 
-	uint8_t *registers =
-		allocate_zeroed(&sketch->allocator, shape_registers(sketch->shape));
-	Sketch list = take_list(sketch, FORM_DENSE);
+		sketch_free(sketch);
+		*sketch = dense;
+	}
+	return sketch->registers;
+}
 
-	for (uint32_t i = 0; i < list.count; i++)
-		raise_register(registers, ENTRY_INDEX(list.entries[i]),
-					   ENTRY_RANK(list.entries[i]));
-	sketch_free(&list);
-	sketch->registers = registers;
-	return registers;
+/*
+ * Makes a list dense without sorting it, if the registers that it fills prove it to
+ * be over its limit.  That is tried only if the list takes their memory already,
+ * and not on one that repeats have kept near the limit.
+ */
+static bool
+overflows_into_registers(Sketch *sketch, uint32_t limit)
+{
+	if (sketch->count <= limit + limit / 8 || sketch->sorted > limit - limit / 8 ||
+		sketch->capacity * item_size(sketch) < shape_registers(sketch->shape))
+		return false;
+
+	Sketch dense = registers_of(sketch);
+
+	if (sketch_filled(&dense, limit) <= limit)
+	{
+		sketch_free(&dense);
+		return false;
+	}
+	sketch_free(sketch);
+	*sketch = dense;
+	return true;
 }
 
 /* Sorts the list, and moves to a later form if it is over its limit. */
 void
 sketch_settle(Sketch *sketch)
 {
+	HLL_ASSERT(sketch->sorted <= sketch->count && sketch->count <= sketch->capacity);
 	if (sketch->form == FORM_EXPLICIT)
 	{
 		/* A list that another writer stored over the limit stays until it grows. */
-		int64_t limit =
+		uint32_t limit =
 			HLL_MIN(shape_effective_expthresh(sketch->shape), MAX_EXPLICIT_COUNT);
 
 		limit = HLL_MAX(limit, sketch->sorted);
+		if (overflows_into_registers(sketch, limit))
+			return;
 		sketch->count = sketch->sorted = list_sort_hashes(
 			sketch->hashes, sketch->sorted, sketch->count, &sketch->allocator);
 		if (sketch->count > limit)
@@ -212,10 +317,13 @@ sketch_settle(Sketch *sketch)
 	}
 	if (sketch->form == FORM_SPARSE)
 	{
-		sketch->count = sketch->sorted =
-			list_sort_entries(sketch->entries, sketch->sorted, sketch->count,
-							  sketch->index_bits, &sketch->allocator);
-		if (sketch->count > shape_sparse_limit(sketch->shape))
+		uint32_t limit = shape_sparse_limit(sketch->shape);
+
+		if (overflows_into_registers(sketch, limit))
+			return;
+		sketch->count = sketch->sorted = list_sort_entries(
+			sketch->entries, sketch->sorted, sketch->count, &sketch->allocator);
+		if (sketch->count > limit)
 			sketch_make_dense(sketch);
 	}
 }
@@ -232,14 +340,17 @@ sketch_holds(Sketch *sketch, uint64_t hash)
 	if (sketch->form == FORM_DENSE)
 		return sketch->registers[index] >= rank;
 
-	/* Reading the list from its stored form took as long as this does. */
-	for (uint32_t i = 0; i < sketch->count; i++)
+	if (sketch->form == FORM_EXPLICIT)
 	{
-		if (sketch->form == FORM_EXPLICIT ? sketch->hashes[i] == (int64_t) hash
-										  : ENTRY_INDEX(sketch->entries[i]) == index)
-			return sketch->form == FORM_EXPLICIT ||
-				   ENTRY_RANK(sketch->entries[i]) >= rank;
+		uint32_t at = list_find_hash(sketch->hashes, sketch->count, (int64_t) hash);
+
+		return at < sketch->count && sketch->hashes[at] == (int64_t) hash;
 	}
+
+	uint32_t at = list_find_index(sketch->entries, sketch->count, index);
+
+	if (at < sketch->count && ENTRY_INDEX(sketch->entries[at]) == index)
+		return ENTRY_RANK(sketch->entries[at]) >= rank;
 	return sketch->form == FORM_UNDEFINED;
 }
 

@@ -15,7 +15,7 @@
 #ifndef HLL_SKETCH_H
 #define HLL_SKETCH_H
 
-#include "engine/bits.h"
+#include "engine/entry.h"
 #include "engine/shape.h"
 
 /* Both stored formats, and hll_type(), use these numbers. */
@@ -27,18 +27,6 @@ typedef enum Form
 	FORM_SPARSE = 3,   /* entries, by index */
 	FORM_DENSE = 4	   /* one byte a register */
 } Form;
-
-/*
- * A sparse entry holds the low index_bits bits of a hash, above the rank that
- * the hash gives its register.  Index bits beyond the precision tell values
- * apart that share a register, which makes small counts nearly exact.
- */
-typedef uint32_t Entry;
-
-#define ENTRY_RANK_BITS 7
-#define ENTRY(index, rank) ((Entry) (index) << ENTRY_RANK_BITS | (Entry) (rank))
-#define ENTRY_INDEX(entry) ((entry) >> ENTRY_RANK_BITS)
-#define ENTRY_RANK(entry) ((uint8_t) ((entry) &low_mask(ENTRY_RANK_BITS)))
 
 typedef struct Sketch
 {
@@ -56,7 +44,7 @@ typedef struct Sketch
 	bool separate_rank; /* shape_has_separate_rank(shape), likewise */
 	uint32_t count;		/* items in the list */
 	uint32_t sorted;	/* how many of them are sorted and distinct */
-	uint32_t capacity;
+	uint32_t capacity;	/* zero, as both counts are, unless the form is a list */
 	Allocator allocator;
 } Sketch;
 
@@ -74,11 +62,13 @@ extern void sketch_init_blank(Sketch *sketch, const Allocator *allocator);
 extern void sketch_reset(Sketch *sketch, Shape shape);
 extern void sketch_free(Sketch *sketch);
 extern void sketch_reserve(Sketch *sketch, uint32_t count);
-extern void sketch_add_to_list(Sketch *sketch, uint64_t hash);
+extern void sketch_make_room(Sketch *sketch, uint32_t wanted);
+extern void sketch_add_slowly(Sketch *sketch, uint64_t hash);
 extern void sketch_add_hashes(Sketch *sketch, const uint64_t *hashes, size_t count);
 extern void sketch_add_entry(Sketch *sketch, uint32_t index, int rank);
 extern void sketch_narrow(Sketch *sketch, int index_bits);
 extern uint8_t *sketch_make_dense(Sketch *sketch);
+extern uint32_t sketch_filled(const Sketch *sketch, int64_t enough);
 extern void sketch_settle(Sketch *sketch);
 extern bool sketch_holds(Sketch *sketch, uint64_t hash);
 extern void sketch_histogram(Sketch *sketch, Histogram *histogram);
@@ -137,6 +127,20 @@ raise_register(uint8_t *registers, uint32_t index, uint8_t rank)
 	registers[index] = HLL_MAX(registers[index], rank);
 }
 
+/* Raises the registers of a dense sketch to these entries, of any index width. */
+HLL_INLINE void
+sketch_raise(const Sketch *sketch, const Entry *entries, size_t count)
+{
+	uint8_t *registers = sketch->registers;
+	uint32_t mask = low_mask(sketch->shape.precision);
+
+	HLL_ASSERT(sketch->form == FORM_DENSE);
+#pragma GCC unroll 4
+	for (size_t i = 0; i < count; i++)
+		raise_register(registers, ENTRY_INDEX(entries[i]) & mask,
+					   ENTRY_RANK(entries[i]));
+}
+
 HLL_INLINE void
 sketch_add_dense(const Sketch *sketch, uint64_t hash)
 {
@@ -144,13 +148,35 @@ sketch_add_dense(const Sketch *sketch, uint64_t hash)
 				   sketch_rank(sketch, hash));
 }
 
+/* The sketch must be a list with room for an item. */
+HLL_INLINE void
+sketch_append(Sketch *sketch, uint64_t hash)
+{
+	HLL_ASSERT(sketch->count < sketch->capacity);
+	if (sketch->form == FORM_EXPLICIT)
+	{
+		sketch->hashes[sketch->count++] = (int64_t) hash;
+		return;
+	}
+
+	uint8_t rank = sketch_rank(sketch, hash);
+
+	HLL_ASSERT(sketch->form == FORM_SPARSE);
+	if (rank != 0)
+		sketch->entries[sketch->count++] =
+			ENTRY(hash & low_mask(sketch->index_bits), rank);
+}
+
+/* Adds a hash to a sketch of any form, which must not be blank. */
 HLL_INLINE void
 sketch_add(Sketch *sketch, uint64_t hash)
 {
 	if (sketch->form == FORM_DENSE)
 		sketch_add_dense(sketch, hash);
+	else if (HLL_UNLIKELY(sketch->count == sketch->capacity))
+		sketch_add_slowly(sketch, hash);
 	else
-		sketch_add_to_list(sketch, hash);
+		sketch_append(sketch, hash);
 }
 
 #endif

@@ -5,8 +5,11 @@
  * The stored formats call sketch_admit and then the pieces here, so that they
  * decode straight into the running union.
  */
-#include "engine/kernels.h"
+#include "engine/list.h"
 #include "engine/sketch.h"
+
+/* Fewer sorted entries than this are left for the next sort. */
+#define SHORTEST_RUN 16
 
 /*
  * The union of two empty sketches takes the shape that ranks higher here, so
@@ -66,6 +69,8 @@ sketch_merge_hashes(Sketch *into, const int64_t *hashes, uint32_t count)
 {
 	if (into->form != FORM_EMPTY)
 	{
+		if (into->form == FORM_EXPLICIT && into->count + count > into->capacity)
+			sketch_make_room(into, count);
 		sketch_add_hashes(into, (const uint64_t *) hashes, count);
 		return;
 	}
@@ -75,52 +80,98 @@ sketch_merge_hashes(Sketch *into, const int64_t *hashes, uint32_t count)
 	into->count = into->sorted = count;
 }
 
-/* Can these entries go on the end of the list and leave it sorted? */
-static bool
-extends_sorted_list(const Sketch *into, const Entry *entries, uint32_t count,
-					int index_bits)
+/* Merges sorted entries with a sorted list of the same index width. */
+static void
+merge_run(Sketch *into, const Entry *entries, uint32_t count)
 {
-	return index_bits == into->index_bits && into->sorted == into->count &&
-		   into->count + count <= shape_sparse_limit(into->shape) &&
-		   (into->count == 0 ||
-			ENTRY_INDEX(into->entries[into->count - 1]) < ENTRY_INDEX(entries[0]));
+	Scratch scratch;
+	size_t total = (size_t) into->count + count;
+	Entry *merged = scratch_take(&scratch, (total + LIST_PADDING) * sizeof(Entry),
+								 &into->allocator);
+
+	kernels->merge_words(merged, into->entries, into->count, entries, count);
+	total = kernels->distinct_entries(merged, total);
+	into->count = into->sorted = 0;
+	if (total > shape_sparse_limit(into->shape))
+	{
+		sketch_make_dense(into);
+		sketch_raise(into, merged, total);
+	}
+	else
+	{
+		sketch_reserve(into, (uint32_t) total);
+		memcpy(into->entries, merged, total * sizeof(Entry));
+		into->count = into->sorted = (uint32_t) total;
+	}
+	scratch_release(&scratch, &into->allocator);
 }
 
-/* Merges entries whose indexes rise strictly.  The narrower index prevails. */
+/* Returns false, having merged nothing, if the entries must go in one by one. */
+static bool
+merge_into_list(Sketch *into, const Entry *entries, uint32_t count)
+{
+	uint32_t total = into->count + count;
+	bool sorted = into->sorted == into->count;
+
+	if (sorted && total <= shape_sparse_limit(into->shape) &&
+		(into->count == 0 ||
+		 ENTRY_INDEX(into->entries[into->count - 1]) < ENTRY_INDEX(entries[0])))
+	{
+		sketch_reserve(into, total);
+		into->sorted = total;
+	}
+	else if (sorted && into->count > 0 &&
+			 count >= HLL_MAX(into->count / 4, SHORTEST_RUN))
+	{
+		/* Its cost is in proportion to the entries, since they are not few. */
+		merge_run(into, entries, count);
+		return true;
+	}
+	else if (total > into->capacity)
+		return false;
+	memcpy(into->entries + into->count, entries, count * sizeof(Entry));
+	into->count = total;
+	return true;
+}
+
+/*
+ * Merges entries whose indexes rise strictly, and whose ranks are not zero, into a
+ * defined sketch.  The narrower index prevails.
+ */
 void
 sketch_merge_entries(Sketch *into, const Entry *entries, uint32_t count, int index_bits)
 {
-	if (into->form != FORM_DENSE)
+	if (into->form < FORM_SPARSE || index_bits < into->index_bits)
 		sketch_narrow(into, index_bits);
+	if (count > shape_sparse_limit(into->shape) && index_bits == into->index_bits)
+		sketch_make_dense(into);
 
 	if (into->form == FORM_DENSE)
-	{
-		uint8_t *registers = into->registers;
-		uint32_t mask = low_mask(into->shape.precision);
-
-		for (uint32_t i = 0; i < count; i++)
-			raise_register(registers, ENTRY_INDEX(entries[i]) & mask,
-						   ENTRY_RANK(entries[i]));
-	}
-	else if (count > 0 && extends_sorted_list(into, entries, count, index_bits))
-	{
-		sketch_reserve(into, into->count + count);
-		memcpy(into->entries + into->count, entries, count * sizeof(Entry));
-		into->sorted = into->count += count;
-	}
-	else
+		sketch_raise(into, entries, count);
+	else if (count == 0 || index_bits != into->index_bits ||
+			 !merge_into_list(into, entries, count))
 	{
 		for (uint32_t i = 0; i < count; i++)
 			sketch_add_entry(into, ENTRY_INDEX(entries[i]), ENTRY_RANK(entries[i]));
 	}
 }
 
-/* "from" is settled, and otherwise unchanged. */
+/*
+ * Fails with HLL_MISMATCH, and changes nothing, if the two do not merge.  "from" may
+ * be settled, and is otherwise unchanged.
+ */
 Status
 sketch_merge(Sketch *into, Sketch *from)
 {
 	bool merge;
 
+	if (into->form == FORM_DENSE && from->form == FORM_SPARSE &&
+		shape_equal(into->shape, from->shape))
+	{
+		/* Registers take entries in any order. */
+		sketch_raise(into, from->entries, from->count);
+		return HLL_SUCCESS;
+	}
 	sketch_settle(from);
 	HLL_TRY(sketch_admit(into, from->shape, from->form, &merge));
 	if (!merge)

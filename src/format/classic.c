@@ -16,7 +16,7 @@
 #include "format/reader.h"
 
 #define HASH_SIZE sizeof(int64_t)
-#define BATCH 256
+#define BATCH 1024
 
 #define HIGH_REGISTER "A register is higher than a 64-bit hash can make it."
 
@@ -70,41 +70,56 @@ classic_header(const uint8_t *bytes, size_t size, Header *header)
 	return read_header(bytes, size, header);
 }
 
+/* Returns whether they rise strictly.  Without "hashes", adds them to registers. */
+HLL_INLINE bool
+read_hashes(const Sketch *into, int64_t *hashes, const uint8_t *data, size_t count)
+{
+	/* A store could alias *into, but not this copy. */
+	Sketch dense = *into;
+	int64_t previous = INT64_MIN;
+
+	dense.separate_rank = false;
+	for (size_t i = 0; i < count; i++)
+	{
+		int64_t hash = (int64_t) load_be64(data + i * HASH_SIZE);
+
+		if (HLL_UNLIKELY(hash <= previous) && i > 0)
+			return false;
+		previous = hash;
+		if (hashes != NULL)
+			hashes[i] = hash;
+		else
+			sketch_add_dense(&dense, (uint64_t) hash);
+	}
+	return true;
+}
+
+static __attribute__((noinline)) bool
+merge_hashes_into_list(Sketch *into, const uint8_t *data, size_t count)
+{
+	Scratch scratch;
+	int64_t *hashes = scratch_take(&scratch, count * HASH_SIZE, &into->allocator);
+	bool ascending = read_hashes(into, hashes, data, count);
+
+	if (ascending)
+		sketch_merge_hashes(into, hashes, (uint32_t) count);
+	scratch_release(&scratch, &into->allocator);
+	return ascending;
+}
+
 HLL_INLINE Status
 merge_explicit(Sketch *into, const uint8_t *data, size_t size)
 {
 	size_t count = size / HASH_SIZE;
-	bool ascending = true;
 
 	HLL_REQUIRE(size % HASH_SIZE == 0, "The explicit list ends inside a hash.");
 	HLL_REQUIRE(count <= MAX_EXPLICIT_COUNT,
 				"The explicit list has more than 131072 hashes.");
 
 	/* In a long union the registers are there already, and no list is needed. */
-	const Sketch target = *into;
-	int64_t *hashes = NULL;
-	int64_t previous = 0;
-
-	if (target.form != FORM_DENSE)
-		hashes = allocate(&into->allocator, size + 1);
-	for (size_t i = 0; i < count; i++)
-	{
-		int64_t hash = (int64_t) load_be64(data + i * HASH_SIZE);
-
-		ascending &= (i == 0) | (hash > previous);
-		previous = hash;
-		if (hashes != NULL)
-			hashes[i] = hash;
-		else
-			sketch_add_dense(&target, (uint64_t) hash);
-	}
-	if (hashes != NULL)
-	{
-		if (ascending)
-			sketch_merge_hashes(into, hashes, (uint32_t) count);
-		into->allocator.release(hashes);
-	}
-	HLL_REQUIRE(ascending, "The hashes of the explicit list do not rise strictly.");
+	HLL_REQUIRE(into->form == FORM_DENSE ? read_hashes(into, NULL, data, count)
+										 : merge_hashes_into_list(into, data, count),
+				"The hashes of the explicit list do not rise strictly.");
 	return HLL_SUCCESS;
 }
 
@@ -154,53 +169,50 @@ merge_irregular_chunks(Sketch *into, const Chunks *chunks)
 	into->allocator.release(keys);
 }
 
-static void
-merge_regular_chunks(Sketch *into, const Chunks *chunks)
+/* Returns whether their indexes rise strictly, and no rank is zero. */
+static bool
+read_chunks(Entry *entries, Chunks chunks)
 {
-	for (size_t first = 0; first < chunks->count; first += BATCH)
+	int64_t previous = -1;
+
+	for (size_t i = 0; i < chunks.count; i++)
 	{
-		uint32_t count = HLL_MIN(chunks->count - first, BATCH);
-		Entry entries[BATCH];
+		uint32_t chunk = chunk_at(&chunks, i);
+		uint32_t index = chunk >> chunks.width;
+		uint32_t rank = chunk & low_mask(chunks.width);
 
-		for (uint32_t i = 0; i < count; i++)
-		{
-			uint32_t chunk = chunk_at(chunks, first + i);
-
-			entries[i] = ENTRY(chunk >> chunks->width, chunk & low_mask(chunks->width));
-		}
-		sketch_merge_entries(into, entries, count, into->shape.precision);
+		if (HLL_UNLIKELY(rank == 0 || index <= previous))
+			return false;
+		entries[i] = ENTRY(index, rank);
+		previous = index;
 	}
+	return true;
 }
 
-static Status
+static __attribute__((noinline)) Status
 merge_sparse(Sketch *into, const uint8_t *data, size_t size)
 {
 	Shape shape = into->shape;
 	Chunks chunks = {data, size, size * 8 / chunk_bits(shape), chunk_bits(shape),
 					 shape.register_width};
-	int64_t previous = -1;
-	bool regular = true;
 
 	HLL_REQUIRE(size * 8 - chunks.count * chunks.bits < 8,
 				"The sparse list ends inside a register.");
 	HLL_REQUIRE(chunks.count <= shape_registers(shape) + 1,
 				"The sparse list has more entries than there are registers.");
-	for (size_t i = 0; i < chunks.count; i++)
-	{
-		uint32_t chunk = chunk_at(&chunks, i);
-		uint32_t rank = chunk & low_mask(chunks.width);
+	for (size_t i = 0; chunks.width == MAX_REGISTER_WIDTH && i < chunks.count; i++)
+		HLL_REQUIRE((uint8_t) chunk_at(&chunks, i) <= MAX_RANK, HIGH_REGISTER);
 
-		HLL_REQUIRE(chunks.width < MAX_REGISTER_WIDTH || rank <= MAX_RANK,
-					HIGH_REGISTER);
-		regular &= rank != 0 && chunk >> chunks.width > previous;
-		previous = chunk >> chunks.width;
-	}
+	Scratch scratch;
+	Entry *entries =
+		scratch_take(&scratch, chunks.count * sizeof(Entry), &into->allocator);
 
 	sketch_narrow(into, shape.precision);
-	if (regular)
-		merge_regular_chunks(into, &chunks);
+	if (read_chunks(entries, chunks))
+		sketch_merge_entries(into, entries, (uint32_t) chunks.count, shape.precision);
 	else
 		merge_irregular_chunks(into, &chunks);
+	scratch_release(&scratch, &into->allocator);
 	return HLL_SUCCESS;
 }
 
@@ -252,31 +264,57 @@ write_header(Shape shape, Form form, size_t data_size, ByteBuffer *buffer)
 	return bytes + STORED_HEADER_SIZE;
 }
 
+/* Chunks being written.  The last "count" bits of "pending" are of a byte not yet full.
+ */
+typedef struct ChunkWriter
+{
+	uint8_t *out;
+	uint64_t pending;
+	size_t count;
+} ChunkWriter;
+
+/* Stores eight bytes at a time. */
+static ChunkWriter
+write_chunks(ChunkWriter writer, Shape shape, const Entry *entries, size_t count)
+{
+	int bits = chunk_bits(shape);
+
+	for (size_t i = 0; i < count; i++)
+	{
+		writer.pending = writer.pending << bits |
+						 ENTRY_INDEX(entries[i]) << shape.register_width |
+						 ENTRY_RANK(entries[i]);
+		writer.count += bits;
+		store_be64(writer.out, writer.pending << (64 - writer.count));
+		writer.out += writer.count / 8;
+		writer.count %= 8;
+	}
+	return writer;
+}
+
 static void
 write_sparse(const Sketch *sketch, uint32_t filled, ByteBuffer *buffer)
 {
 	Shape shape = sketch->shape;
-	int bits = chunk_bits(shape);
-	uint8_t *out =
-		write_header(shape, FORM_SPARSE, ((size_t) filled * bits + 7) / 8, buffer);
-	bool dense = sketch->form == FORM_DENSE;
-	uint32_t count = dense ? shape_registers(shape) : sketch->count;
-	uint64_t pending = 0;
-	int pending_bits = 0;
+	size_t size = ((size_t) filled * chunk_bits(shape) + 7) / 8;
+	ChunkWriter writer = {
+		write_header(shape, FORM_SPARSE, size + sizeof(uint64_t), buffer), 0, 0};
 
-	for (uint32_t i = 0; i < count; i++)
+	buffer->size -= sizeof(uint64_t);
+	if (sketch->form == FORM_SPARSE)
 	{
-		Entry entry = dense ? ENTRY(i, sketch->registers[i]) : sketch->entries[i];
-
-		if (ENTRY_RANK(entry) == 0)
-			continue;
-		pending = pending << bits | ENTRY_INDEX(entry) << shape.register_width |
-				  ENTRY_RANK(entry);
-		for (pending_bits += bits; pending_bits >= 8; pending_bits -= 8)
-			*out++ = (uint8_t) (pending >> (pending_bits - 8));
+		write_chunks(writer, shape, sketch->entries, sketch->count);
+		return;
 	}
-	if (pending_bits > 0)
-		*out = (uint8_t) (pending << (8 - pending_bits));
+	for (uint32_t first = 0; first < shape_registers(shape); first += BATCH)
+	{
+		Entry entries[BATCH + LIST_PADDING];
+		uint32_t end = HLL_MIN(first + BATCH, shape_registers(shape));
+
+		writer = write_chunks(
+			writer, shape, entries,
+			kernels->list_registers(entries, sketch->registers, first, end));
+	}
 }
 
 /* The most filled registers that are written as a list, or -1 for never. */
@@ -292,32 +330,12 @@ sparse_threshold(Shape shape, int max_sparse)
 						   : (int64_t) (full_size(shape) * 8 - 1) / chunk_bits(shape);
 }
 
-/* Counts filled registers, and may stop once there are more than "enough". */
-static uint32_t
-count_filled(const Sketch *sketch, int64_t enough)
-{
-	const uint64_t low_bits = UINT64_C(0x0101010101010101);
-	uint32_t filled = 0;
-
-	if (sketch->form == FORM_SPARSE)
-		return sketch->count;
-	for (uint32_t i = 0; i < shape_registers(sketch->shape) && filled <= enough; i += 8)
-	{
-		/* Registers are below 128, so adding 127 carries into bit 7 unless zero. */
-		uint64_t flags =
-			(load_le64(sketch->registers + i) + 127 * low_bits) >> 7 & low_bits;
-
-		filled += (uint32_t) (flags * low_bits >> 56);
-	}
-	return filled;
-}
-
 static void
 write_registers(Sketch *sketch, int max_sparse, ByteBuffer *buffer)
 {
 	Shape shape = sketch->shape;
 	int64_t threshold = sparse_threshold(shape, max_sparse);
-	uint32_t filled = count_filled(sketch, threshold);
+	uint32_t filled = sketch_filled(sketch, threshold);
 	Sketch copy = {.allocator = sketch->allocator};
 
 	if (filled <= threshold)
@@ -350,9 +368,10 @@ classic_write(Sketch *sketch, int max_sparse, ByteBuffer *buffer)
 
 	uint8_t *data =
 		write_header(sketch->shape, sketch->form, sketch->count * HASH_SIZE, buffer);
+	const int64_t *hashes = sketch->hashes;
 
-	for (size_t i = 0; i < sketch->count; i++)
-		store_be64(data + i * HASH_SIZE, (uint64_t) sketch->hashes[i]);
+	for (size_t i = 0, count = sketch->count; i < count; i++)
+		store_be64(data + i * HASH_SIZE, (uint64_t) hashes[i]);
 }
 
 /*
@@ -368,5 +387,5 @@ classic_is_as_written(const Sketch *sketch, int max_sparse, const uint8_t *bytes
 
 	return size > STORED_HEADER_SIZE &&
 		   bytes[0] == (CLASSIC_VERSION << 4 | FORM_DENSE) && bytes[2] < 0x80 &&
-		   count_filled(sketch, threshold) > threshold;
+		   sketch_filled(sketch, threshold) > threshold;
 }

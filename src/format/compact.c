@@ -210,8 +210,8 @@ compact_census(const uint8_t *bytes, size_t available, size_t size, Census *cens
 	return HLL_SUCCESS;
 }
 
-Status
-compact_merge(Sketch *into, const uint8_t *bytes, size_t size)
+static __attribute__((noinline)) Status
+merge_any(Sketch *into, const uint8_t *bytes, size_t size)
 {
 	Preamble preamble;
 	Histogram histogram;
@@ -225,6 +225,28 @@ compact_merge(Sketch *into, const uint8_t *bytes, size_t size)
 		return dense_merge(into, &preamble.layout, bytes + preamble.body_start);
 	return sparse_merge(into, &preamble.header, preamble.count, bytes, size,
 						preamble.body_start);
+}
+
+/* Is this a list of a few entries, whose header is the usual one for the sketch? */
+HLL_INLINE bool
+is_short_list_for(const Sketch *into, const uint8_t *bytes, size_t size)
+{
+	return size >= sizeof(uint64_t) && into->form >= FORM_SPARSE &&
+		   into->shape.origin == ORIGIN_NATIVE &&
+		   bytes[0] == (COMPACT_VERSION << 4 | FORM_SPARSE) &&
+		   bytes[1] == into->shape.precision && bytes[2] == MAX_INDEX_BITS &&
+		   bytes[3] > 0 &&
+		   bytes[3] <= HLL_MIN(SHORT_LIST, shape_sparse_limit(into->shape));
+}
+
+/* stored_merge, for any bytes but those of the classic format. */
+Status
+compact_merge(Sketch *into, const uint8_t *bytes, size_t size)
+{
+	if (is_short_list_for(into, bytes, size) &&
+		sparse_merge_short(into, bytes[3], bytes, size, STORED_HEADER_SIZE + 1))
+		return HLL_SUCCESS;
+	return merge_any(into, bytes, size);
 }
 
 /* True if one register's code shows that adding this native hash changes nothing. */
@@ -274,7 +296,7 @@ write_list(const Sketch *list, const uint8_t *preamble, const uint8_t *end,
 		   ByteBuffer *buffer)
 {
 	size_t room = sparse_room_needed(list);
-	uint8_t *body = memset(start_body(buffer, preamble, end, room), 0, room);
+	uint8_t *body = start_body(buffer, preamble, end, room);
 
 	buffer->size -= room - sparse_write(list, body);
 }
@@ -288,12 +310,9 @@ write_dense_as_list(const Sketch *sketch, const uint8_t *preamble, const uint8_t
 
 	sketch_init(&list, sketch->shape, &sketch->allocator);
 	sketch_narrow(&list, sketch->shape.precision);
-	sketch_reserve(&list, shape_sparse_limit(sketch->shape) + 1);
-	for (uint32_t i = 0; i < shape_registers(sketch->shape); i++)
-	{
-		list.entries[list.count] = ENTRY(i, sketch->registers[i]);
-		list.count += sketch->registers[i] != 0;
-	}
+	sketch_reserve(&list, shape_sparse_limit(sketch->shape) + LIST_PADDING);
+	list.count = (uint32_t) kernels->list_registers(list.entries, sketch->registers, 0,
+													shape_registers(sketch->shape));
 	write_list(&list, preamble, end, buffer);
 	sketch_free(&list);
 }

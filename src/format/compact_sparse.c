@@ -17,16 +17,10 @@
 
 #include "format/reader.h"
 
-#define BATCH 256
+#define CACHE_LINE 64
+#define PREFETCH_LIMIT 2048
 
-/* Bits that one load is sure to hold, wherever it starts in a byte. */
-#define WORD_BITS 56
-
-static int
-rice_bits(int index_bits, uint32_t count)
-{
-	return index_bits - ceil_log2(count);
-}
+#define INDEX_TOO_HIGH "A sparse index is out of range."
 
 /* Index bits above the register's that are also the first bits of the rank. */
 static uint32_t
@@ -41,184 +35,218 @@ lowest_stored_rank(Shape shape, int index_bits)
 	return shape_has_separate_rank(shape) ? 1 : index_bits - shape.precision + 1;
 }
 
-size_t
-sparse_min_size(int index_bits, uint32_t count)
+/* How many entries have a stored rank.  They have the lowest indexes. */
+static uint32_t
+count_ranked(const Sketch *list)
 {
-	return ((size_t) count * (rice_bits(index_bits, count) + 1) + 7) / 8;
+	uint32_t mask = rank_bits_mask(list->shape);
+	uint32_t count = 0;
+
+	while (count < list->count && !(ENTRY_INDEX(list->entries[count]) & mask))
+		count++;
+	return count;
 }
 
-/* Enough for sparse_write, which stores whole words. */
+/* Enough for sparse_write, which stores whole vectors. */
 size_t
 sparse_room_needed(const Sketch *list)
 {
-	uint32_t mask = rank_bits_mask(list->shape);
 	size_t bits = (size_t) 2 * list->count; /* the quotients add up to less */
 
-	for (uint32_t i = 0; i < list->count && !(ENTRY_INDEX(list->entries[i]) & mask);
-		 i++)
+	for (uint32_t i = count_ranked(list); i-- > 0;)
 		bits += ENTRY_RANK(list->entries[i]);
 	return sparse_min_size(list->index_bits, list->count) + bits / 8 + 1 +
-		   sizeof(uint64_t);
+		   LIST_PADDING * sizeof(Entry);
 }
 
-static inline size_t
-write_unary(uint8_t *body, size_t bit, uint32_t value)
-{
-	bit += value;
-	body[bit / 8] |= 1 << (bit % 8);
-	return bit + 1;
-}
-
-/* The body must be zeroed.  Returns its size. */
+/* Writes a sorted list that is not empty, and returns the body's size. */
 size_t
 sparse_write(const Sketch *list, uint8_t *body)
 {
+	const Entry *entries = list->entries;
 	int k = rice_bits(list->index_bits, list->count);
-	uint32_t mask = rank_bits_mask(list->shape);
 	int lowest_rank = lowest_stored_rank(list->shape, list->index_bits);
-	uint32_t expected = 0;
-	uint64_t pending = 0;
-	size_t bit = 0;
+	uint32_t ranked = count_ranked(list);
+	uint32_t done = 0;
+	BitWriter writer = {body, (size_t) list->count * k, 0};
 
-	for (uint32_t i = 0; i < list->count; i++)
+	HLL_ASSERT(list->count > 0);
+	if (k > 0)
+		kernels->rice_write_lows(body, entries, list->count, k);
+	if (writer.bit % 8 != 0)
+		writer.pending = body[writer.bit / 8] & low_mask((int) (writer.bit % 8));
+
+	for (; done < HLL_MAX(ranked, 1); done++)
 	{
-		uint32_t index = ENTRY_INDEX(list->entries[i]);
-
-		pending |= (uint64_t) ((index - expected) & low_mask(k)) << (bit % 8);
-		store_le64(body + bit / 8, pending);
-		pending >>= (bit % 8 + k) / 8 * 8;
-		bit += k;
-		expected = index + 1;
+		write_unary(
+			&writer,
+			(done == 0 ? ENTRY_INDEX(entries[0]) : gap_before(entries + done)) >> k);
+		if (done < ranked)
+			write_unary(&writer, ENTRY_RANK(entries[done]) - lowest_rank);
 	}
-	expected = 0;
-	for (uint32_t i = 0; i < list->count; i++)
-	{
-		uint32_t index = ENTRY_INDEX(list->entries[i]);
-
-		bit = write_unary(body, bit, (index - expected) >> k);
-		if (!(index & mask))
-			bit = write_unary(body, bit, ENTRY_RANK(list->entries[i]) - lowest_rank);
-		expected = index + 1;
-	}
-	return (bit + 7) / 8;
+	return (kernels->rice_write_quotients(writer, entries + done, list->count - done,
+										  k) +
+			7) /
+		   8;
 }
 
-/* The whole value as a bit string, of at least eight bytes. */
-typedef struct Bits
+/* The unary part's next word, less the ones already read. */
+typedef struct Unary
 {
-	const uint8_t *bytes;
-	size_t last_word; /* the offset of the last eight bytes */
-	size_t end;		  /* in bits */
-
-	/* The cursor of the unary part. */
-	size_t next;	   /* the first bit not yet read */
-	size_t word_start; /* the bit at the bottom of "word" */
-	uint64_t word;	   /* WORD_BITS bits, less the ones already read */
-} Bits;
-
-/* The bits from this one on, which must be before the end; zeros after it. */
-HLL_INLINE uint64_t
-bits_at(const Bits *bits, size_t bit)
-{
-	size_t offset = HLL_MIN(bit / 8, bits->last_word);
-
-	return load_le64(bits->bytes + offset) >> (bit - 8 * offset);
-}
-
-HLL_INLINE void
-load_unary_word(Bits *bits, size_t start)
-{
-	bits->word_start = start;
-	bits->word = bits_at(bits, start) & ((UINT64_C(1) << WORD_BITS) - 1);
-}
+	size_t start;
+	uint64_t word;
+} Unary;
 
 HLL_INLINE bool
-read_unary(Bits *bits, size_t *value)
+read_unary(RiceReader *reader, Unary *unary, size_t *value)
 {
-	while (HLL_UNLIKELY(bits->word == 0))
+	while (HLL_UNLIKELY(unary->word == 0))
 	{
-		if (bits->word_start + WORD_BITS >= bits->end)
+		unary->start += RICE_WORD_BITS;
+		if (unary->start >= 8 * reader->size)
 			return false;
-		load_unary_word(bits, bits->word_start + WORD_BITS);
+		unary->word = rice_word(reader, unary->start);
 	}
 
-	size_t one = bits->word_start + trailing_zeros(bits->word);
+	size_t one = unary->start + trailing_zeros(unary->word);
 
-	bits->word &= bits->word - 1;
-	*value = one - bits->next;
-	bits->next = one + 1;
+	unary->word &= unary->word - 1;
+	*value = one - reader->unary_bit;
+	reader->unary_bit = one + 1;
 	return true;
 }
 
-/* Inlined twice: with registers to raise, and with NULL to merge into a list. */
+/*
+ * Entries with a stored rank have the lowest indexes, so they come first.  After
+ * them the kernel reads all but a very long quotient.
+ */
 HLL_INLINE Status
-merge_entries(Sketch *into, const Header *header, uint32_t count, Bits bits,
-			  size_t low_bit, uint8_t *registers)
+read_entries(RiceReader *reader, const Header *header, int max_rank, Entry *entries,
+			 size_t count)
 {
 	int precision = header->shape.precision;
-	int k = rice_bits(header->index_bits, count);
 	uint32_t mask = rank_bits_mask(header->shape);
-	uint64_t index = UINT64_MAX;
-	Entry batch[BATCH];
+	uint64_t index_limit = UINT64_C(1) << header->index_bits;
+	Unary unary = {reader->unary_bit, rice_word(reader, reader->unary_bit)};
 
-	bits.next = low_bit + (size_t) count * k;
-	load_unary_word(&bits, bits.next);
-	for (uint32_t i = 0; i < count; i++, low_bit += k)
+	for (size_t done = 0; done < count;)
 	{
 		size_t quotient;
 		size_t rank;
 
-		HLL_REQUIRE(read_unary(&bits, &quotient), TRUNCATED);
-		index +=
-			((uint64_t) quotient << k | (bits_at(&bits, low_bit) & low_mask(k))) + 1;
+		HLL_REQUIRE(read_unary(reader, &unary, &quotient), TRUNCATED);
+
+		uint64_t index = rice_next_index(reader, quotient);
+
+		HLL_REQUIRE(index < index_limit, INDEX_TOO_HIGH);
 		if (HLL_UNLIKELY(!(index & mask)))
 		{
-			HLL_REQUIRE(read_unary(&bits, &rank), TRUNCATED);
+			HLL_REQUIRE(read_unary(reader, &unary, &rank), TRUNCATED);
 			rank += lowest_stored_rank(header->shape, header->index_bits);
-			HLL_REQUIRE(rank <= into->max_rank,
+			HLL_REQUIRE(rank <= (size_t) max_rank,
 						"A rank is higher than the hash can make it.");
+			entries[done++] = ENTRY(index, rank);
+			continue;
 		}
-		else
-			rank = trailing_zeros(index >> precision) + 1;
+		entries[done++] = ENTRY(index, rank_of_index(index, precision));
+		if (done < count)
+		{
+			/* Only a copy escapes to the call, so the fields stay in registers. */
+			RiceReader copy = *reader;
 
-		if (registers != NULL)
-		{
-			/* Seldom true in a long union, where a store would hold up loads. */
-			if (rank > registers[index & low_mask(precision)])
-				registers[index & low_mask(precision)] = (uint8_t) rank;
-		}
-		else
-		{
-			batch[i % BATCH] = ENTRY(index, rank);
-			if (i % BATCH < BATCH - 1 && i < count - 1)
-				continue;
-			if (index >> header->index_bits != 0)
-				break;
-			sketch_merge_entries(into, batch, i % BATCH + 1, header->index_bits);
+			done += kernels->rice_read(&copy, entries + done, count - done, precision);
+			*reader = copy;
+			HLL_REQUIRE(reader->next_index <= index_limit, INDEX_TOO_HIGH);
+			unary = (Unary){reader->unary_bit, rice_word(reader, reader->unary_bit)};
 		}
 	}
-	HLL_REQUIRE(index >> header->index_bits == 0, "A sparse index is out of range.");
-	HLL_REQUIRE(bits.end - bits.next < 8 && bits_at(&bits, bits.next - 1) == 1,
-				TRAILING_BYTES);
 	return HLL_SUCCESS;
 }
 
-/* The caller has checked that the body has at least sparse_min_size bytes. */
+/*
+ * The same for the usual list of a few entries: it has the widest index and no
+ * stored rank, and its quotients fit a word.  Most of sparse_merge's time would go to
+ * getting ready.  Returns false, having changed nothing, for any other bytes.
+ */
+HLL_INLINE bool
+read_short(Entry *entries, uint32_t count, int precision, RiceReader reader)
+{
+	uint64_t ones = rice_word(&reader, reader.unary_bit);
+	size_t bits = 8 * reader.size - reader.unary_bit;
+	uint64_t lows = 0;
+	uint64_t index = 0;
+
+	if (bits - 1 >= RICE_WORD_BITS || ones << 8 >> bits == 0)
+		return false;
+	for (uint32_t i = 0; i < count; i++, ones &= ones - 1)
+	{
+		if (ones == 0)
+			return false;
+		lows += bits_within(&reader, reader.low_bit) & low_mask(reader.k);
+		reader.low_bit += reader.k;
+		index = ((uint64_t) (trailing_zeros(ones) - i) << reader.k) + lows + i;
+		if (index >> precision == 0)
+			return false;
+		entries[i] = ENTRY(index, rank_of_index(index, precision));
+	}
+	return ones == 0 && index >> MAX_INDEX_BITS == 0;
+}
+
+bool
+sparse_merge_short(Sketch *into, uint32_t count, const uint8_t *bytes, size_t size,
+				   size_t body_start)
+{
+	int k = rice_bits(MAX_INDEX_BITS, count);
+	RiceReader reader = {
+		bytes, size, k, 8 * body_start, 8 * body_start + (size_t) count * k, 0};
+	Entry entries[SHORT_LIST];
+
+	HLL_ASSERT(count > 0 && count <= SHORT_LIST && size >= sizeof(uint64_t));
+	if (!read_short(entries, count, into->shape.precision, reader))
+		return false;
+	if (into->form == FORM_DENSE)
+		sketch_raise(into, entries, count);
+	else
+		sketch_merge_entries(into, entries, count, MAX_INDEX_BITS);
+	return true;
+}
+
+/*
+ * Merges "count" entries into a sketch that has admitted the header.  The caller has
+ * checked that the value has at least sparse_min_size bytes from body_start on.
+ */
 Status
 sparse_merge(Sketch *into, const Header *header, uint32_t count, const uint8_t *bytes,
 			 size_t size, size_t body_start)
 {
+	int k = rice_bits(header->index_bits, count);
+	RiceReader reader = {
+		bytes, size, k, 8 * body_start, 8 * body_start + (size_t) count * k, 0};
 	uint8_t padded[sizeof(uint64_t)];
-	Bits bits = {.bytes = bytes, .last_word = size - sizeof(padded), .end = 8 * size};
+	Entry batch[RICE_BATCH + LIST_PADDING];
 
+	HLL_ASSERT(count > 0 && reader.unary_bit + count <= 8 * size);
 	if (size < sizeof(padded))
 	{
 		store_le64(padded, load_le_short(bytes, size));
-		bits.bytes = padded;
-		bits.last_word = 0;
+		reader.bytes = padded;
+		reader.size = sizeof(padded);
 	}
-	if (into->form == FORM_DENSE && into->registers != NULL)
-		return merge_entries(into, header, count, bits, 8 * body_start,
-							 into->registers);
-	return merge_entries(into, header, count, bits, 8 * body_start, NULL);
+
+	/* Reading starts at both ends, which the CPU would not foresee. */
+	for (size_t line = CACHE_LINE; line < HLL_MIN(size, PREFETCH_LIMIT);
+		 line += CACHE_LINE)
+		__builtin_prefetch(bytes + line);
+	while (count > 0)
+	{
+		uint32_t part = HLL_MIN(count, RICE_BATCH);
+
+		HLL_TRY(read_entries(&reader, header, into->max_rank, batch, part));
+		sketch_merge_entries(into, batch, part, header->index_bits);
+		count -= part;
+	}
+	HLL_REQUIRE(8 * size - reader.unary_bit < 8 &&
+					rice_word(&reader, reader.unary_bit) == 0,
+				TRAILING_BYTES);
+	return HLL_SUCCESS;
 }

@@ -1,0 +1,251 @@
+/*
+ * test_lists.c
+ *	  Storing and merging lists with each set of kernels, against a plain array of
+ *	  every index's rank.
+ */
+#include "unit/unit.h"
+
+#include "engine/list.h"
+
+static void
+with_each_set_of_kernels(void (*check)(uint64_t *seed), int rounds)
+{
+	const Kernels *sets[MAX_KERNEL_SETS];
+	int count = kernels_supported(sets);
+	uint64_t seed = 13;
+
+	for (int i = 0; i < count * rounds; i++)
+	{
+		kernels = sets[i % count];
+		check(&seed);
+	}
+	kernels_choose();
+}
+
+/* From one to a few thousand, with each order of magnitude as likely. */
+static uint32_t
+random_length(uint64_t *seed)
+{
+	return 1 + random_below(seed, 1 << random_below(seed, 13));
+}
+
+/* Indexes lie anywhere, or in two clusters, which makes one gap very long. */
+static uint64_t
+random_hash(uint32_t spread, uint64_t *seed)
+{
+	uint64_t hash = next_random(seed);
+	uint32_t index = random_below(seed, spread);
+
+	return (hash & ~(uint64_t) low_mask(MAX_INDEX_BITS)) |
+		   (hash % 2 == 0 ? index : low_mask(MAX_INDEX_BITS) - index);
+}
+
+static void
+assert_same_entries(Sketch *sketch, const uint8_t *ranks, int index_bits)
+{
+	uint32_t count = 0;
+
+	assert_int_equal(sketch->form, FORM_SPARSE);
+	assert_int_equal(sketch->index_bits, index_bits);
+	for (uint32_t index = 0; index < 1U << index_bits; index++)
+	{
+		if (ranks[index] != 0)
+			assert_int_equal(sketch->entries[count++], ENTRY(index, ranks[index]));
+	}
+	assert_int_equal(sketch->count, count);
+}
+
+/* Parts of any length, which overlap; the index is narrow enough for an array. */
+static void
+check_union_of_lists(uint64_t *seed)
+{
+	Shape shape = native(8 + (int) random_below(seed, 8));
+	int index_bits = shape.precision + (int) random_below(seed, 3);
+	uint8_t *ranks = allocate_zeroed(&heap, (size_t) 1 << index_bits);
+	uint8_t *registers = allocate_zeroed(&heap, shape_registers(shape));
+	uint32_t pool = 2 * random_length(seed);
+	uint32_t distinct = 0;
+	Sketch total = sketch_of(shape, 0, 0);
+
+	for (uint32_t parts = 1 + random_below(seed, 8); parts > 0; parts--)
+	{
+		Sketch part = sketch_of(shape, 0, 0);
+
+		sketch_narrow(&part, index_bits);
+		for (uint32_t left = random_length(seed); left > 0; left--)
+		{
+			uint64_t hash = nth_hash(random_below(seed, pool));
+			uint8_t rank = (uint8_t) (trailing_zeros(hash >> shape.precision) + 1);
+
+			distinct += ranks[hash & low_mask(index_bits)] == 0;
+			raise_register(ranks, hash & low_mask(index_bits), rank);
+			raise_register(registers, hash & low_mask(shape.precision), rank);
+			sketch_add(&part, hash);
+		}
+		if (random_below(seed, 3) == 0)
+			assert_ok(sketch_merge(&total, &part));
+		else
+		{
+			ByteBuffer bytes = encoded(&part);
+
+			assert_ok(stored_merge(&total, bytes.data, bytes.size));
+			free(bytes.data);
+		}
+		assert_true(total.capacity * sizeof(Entry) <= shape_registers(shape));
+		sketch_free(&part);
+	}
+	sketch_settle(&total);
+	if (distinct <= shape_sparse_limit(shape))
+		assert_same_entries(&total, ranks, index_bits);
+	else
+		assert_int_equal(total.index_bits, shape.precision);
+	assert_memory_equal(sketch_make_dense(&total), registers, shape_registers(shape));
+	sketch_free(&total);
+	free(ranks);
+	free(registers);
+}
+
+static void
+unions_of_lists_match_a_plain_array(void **state)
+{
+	with_each_set_of_kernels(check_union_of_lists, 300);
+}
+
+static void
+check_uneven_list(uint64_t *seed)
+{
+	Shape shape = native(14 + (int) random_below(seed, 4));
+	uint32_t spread = 2 << random_below(seed, MAX_INDEX_BITS);
+	uint32_t count = random_length(seed);
+	Sketch sketch = sketch_of(shape, 0, 0);
+	Sketch decoded = sketch_of(shape, 0, 0);
+
+	for (uint32_t i = 0; i < HLL_MIN(count, 3000); i++)
+		sketch_add(&sketch, random_hash(spread, seed));
+
+	ByteBuffer bytes = encoded(&sketch);
+
+	/* The second time there is a list to merge into, which short ones notice. */
+	for (int time = 0; time < 2; time++)
+	{
+		assert_ok(stored_merge(&decoded, bytes.data, bytes.size));
+		sketch_settle(&decoded);
+		assert_int_equal(decoded.count, sketch.count);
+		assert_memory_equal(decoded.entries, sketch.entries,
+							sketch.count * sizeof(Entry));
+	}
+	check_stored_bytes(bytes.data, bytes.size);
+	free(bytes.data);
+	sketch_free(&sketch);
+	sketch_free(&decoded);
+}
+
+static void
+uneven_lists_come_back_whole(void **state)
+{
+	with_each_set_of_kernels(check_uneven_list, 150);
+}
+
+/* Every bit of a short list is flipped, and then a byte added. */
+static void
+check_damaged_short_list(uint64_t *seed)
+{
+	uint32_t first = random_below(seed, 1000);
+	Sketch sketch = sketch_of(native(7), first, first + 1 + random_below(seed, 13));
+	ByteBuffer bytes = encoded(&sketch);
+	uint8_t *longer = allocate_zeroed(&heap, bytes.size + 1);
+
+	for (size_t bit = (size_t) 8 * STORED_HEADER_SIZE; bit < 8 * bytes.size; bit++)
+	{
+		bytes.data[bit / 8] ^= 1 << bit % 8;
+		check_stored_bytes(bytes.data, bytes.size);
+		bytes.data[bit / 8] ^= 1 << bit % 8;
+	}
+	memcpy(longer, bytes.data, bytes.size);
+	assert_int_equal(stored_merge(&sketch, longer, bytes.size + 1).code, HLL_MALFORMED);
+	free(longer);
+	free(bytes.data);
+	sketch_free(&sketch);
+}
+
+static void
+damaged_short_lists_read_alike_on_every_path(void **state)
+{
+	with_each_set_of_kernels(check_damaged_short_list, 10);
+}
+
+/* Hashes share up to all of their top bits, and repeat. */
+static void
+check_sorting_hashes(uint64_t *seed)
+{
+	uint32_t count = random_length(seed);
+	uint32_t pool = random_length(seed);
+	int shift = random_below(seed, 2) == 0 ? 0 : (int) random_below(seed, 64);
+	int64_t *hashes = allocate(&heap, count * sizeof(int64_t));
+	int64_t *input = allocate(&heap, count * sizeof(int64_t));
+	bool *found = allocate_zeroed(&heap, count);
+	uint32_t length = 0;
+
+	for (uint32_t done = 0; done < count;)
+	{
+		uint32_t sorted = length;
+
+		for (uint32_t left = random_length(seed); left > 0 && done < count; left--)
+			hashes[length++] = input[done++] =
+				(int64_t) nth_hash(random_below(seed, pool)) >> shift;
+		length = list_sort_hashes(hashes, sorted, length, &heap);
+	}
+	for (uint32_t i = 0; i < count; i++)
+	{
+		uint32_t at = list_find_hash(hashes, length, input[i]);
+
+		assert_true(at < length && hashes[at] == input[i]);
+		found[at] = true;
+	}
+	for (uint32_t i = 0; i < length; i++)
+		assert_true(found[i] && (i == 0 || hashes[i - 1] < hashes[i]));
+	free(hashes);
+	free(input);
+	free(found);
+}
+
+static void
+hashes_sort_whatever_their_spread(void **state)
+{
+	with_each_set_of_kernels(check_sorting_hashes, 200);
+}
+
+/* A full list of repeats looks as if it had overflowed, until they are counted. */
+static void
+repeats_do_not_make_a_list_dense(void **state)
+{
+	const Shape shapes[] = {native(14), classic(14, 5, EXPLICIT_CODE_AUTO)};
+	const uint32_t limits[] = {3072, 1280};
+
+	for (size_t i = 0; i < 2 * HLL_LENGTH(shapes); i++)
+	{
+		uint32_t distinct = limits[i / 2] + i % 2;
+		Sketch sketch = sketch_of(shapes[i / 2], 0, 0);
+
+		for (uint32_t j = 0; j < 10000; j++)
+			sketch_add(&sketch, nth_hash(j % distinct));
+		sketch_settle(&sketch);
+		assert_int_equal(sketch.form == (i / 2 == 0 ? FORM_SPARSE : FORM_EXPLICIT),
+						 i % 2 == 0);
+		sketch_free(&sketch);
+	}
+}
+
+int
+run_list_tests(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(unions_of_lists_match_a_plain_array),
+		cmocka_unit_test(uneven_lists_come_back_whole),
+		cmocka_unit_test(damaged_short_lists_read_alike_on_every_path),
+		cmocka_unit_test(hashes_sort_whatever_their_spread),
+		cmocka_unit_test(repeats_do_not_make_a_list_dense),
+	};
+
+	return cmocka_run_group_tests_name("lists", tests, NULL, NULL);
+}
