@@ -57,7 +57,11 @@ test-debian:
 
 test-packages:
 	@scripts/need roots
-	scripts/debian-root bookworm 'IN_THROW_AWAY_ROOT=1 scripts/test-packages'
+	scripts/debian-root bookworm 'IN_THROW_AWAY_ROOT=1 test/packages/install'
+
+test-pg-upgrade:
+	@scripts/need roots
+	scripts/debian-root bookworm 'IN_THROW_AWAY_ROOT=1 test/packages/pg-upgrade'
 
 valgrind:
 	@scripts/need valgrind
@@ -125,10 +129,13 @@ fuzz:
 	@$(PYTHON) test/fuzz/seed.py build/fuzz/corpus
 	@$(BUILD) $(FUZZ_TARGETS:%=run-fuzz-%)
 
+# Not VERSION, which PGXS sets to PostgreSQL's.
+RELEASE = $(shell sed -n 's/^  "version": "\(.*\)",$$/\1/p' META.json)
+
 dist:
 	mkdir -p build
-	git archive --prefix=hll-$(VERSION)/ -o build/hll-$(VERSION).tar.gz HEAD
-	git archive --prefix=hll-$(VERSION)/ -o build/hll-$(VERSION).zip HEAD
+	git archive --prefix=hll-$(RELEASE)/ -o build/hll-$(RELEASE).tar.gz HEAD
+	git archive --prefix=hll-$(RELEASE)/ -o build/hll-$(RELEASE).zip HEAD
 
 deb:
 	@scripts/need build deb
@@ -136,5 +143,5 @@ deb:
 
 .PRECIOUS: build/fuzz/fuzz-%
 .PHONY: extension demo psql test test-sanitized test-citus test-timescale test-assert test-cross \
-	test-clients test-debian test-packages valgrind \
+	test-clients test-debian test-packages test-pg-upgrade valgrind \
 	lint bench accuracy bias-table fuzz dist deb
