@@ -2,6 +2,7 @@
 
 import re
 
+import psycopg
 import pytest
 from helpers import assert_direct_and_same, rows
 from manual import code, run_examples
@@ -10,10 +11,33 @@ from servers import CHECKOUT
 
 @pytest.mark.parametrize("page", [
     "README.md", "docs/how-it-works.md", "docs/recipes.md", "docs/other-systems.md",
-    "docs/postgresql-hll.md",
+    "docs/postgresql-hll.md", "docs/troubleshooting.md",
 ])
 def test_examples(db, page):
     run_examples(db, page)
+
+
+def test_troubleshooting_quotes_real_messages(db):
+    compact = "hll_add(NULL, 1)"
+    classic = "(hll_empty() || hll_hash_integer(1))"
+    imported = "hll_import(decode('CHAQARgCIAiCBwsQARgKIA8yA4y5AQ==', 'base64'), 'bigquery')"
+    causes = [
+        f"{compact} || hll_fold({compact}, 12)",
+        f"{compact} || {classic}",
+        f"{compact} || {imported}",
+        f"{classic} || hll_empty(11, 4)",
+        f"hll_add({classic}, 1)",
+        f"hll_add({compact}, hll_hash_integer(1))",
+        f"hll_add_agg({compact})",
+        f"{compact}::hll(15)",
+        "'junk'::hll",
+        "hll_count_distinct('1'::json)",
+        "hll_missing()",
+    ]
+    quoted = re.findall(r"^\| `(.*?)`", (CHECKOUT / "docs/troubleshooting.md").read_text(), re.M)
+    for message, cause in zip(quoted, causes, strict=True):
+        with pytest.raises(psycopg.Error, match=message):
+            db.execute(f"SELECT {cause}")
 
 
 def test_portable_sql_runs_on_postgresql_hll(peer):
