@@ -17,3 +17,12 @@ CREATE CAST (hll_literal AS text) WITH INOUT AS IMPLICIT;
 
 -- Loads the library in time for a session's first query to get the direct scan.
 ALTER FUNCTION hll_union_trans(internal, hll) SUPPORT hll_planner_support;
+
+--
+-- Exchange with other systems
+--
+
+CREATE FUNCTION hll_import_text(text, format text) RETURNS hll
+	AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 500;
+COMMENT ON FUNCTION hll_import_text(text, text)
+	IS 'read another system''s sketch from its text, hex or base64';

@@ -106,8 +106,11 @@ accuracy:
 bias-table: build/make_bias_table
 	$< >build/bias_table.c && mv build/bias_table.c src/engine/bias_table.c
 
-FUZZ_TARGETS = compact classic state redis datasketches bigquery axiom druid
+FUZZ_TARGETS = compact classic state redis datasketches bigquery trino axiom druid snowflake redshift \
+	timescale text
 FUZZ_OPTIONS ?= -max_total_time=600
+FUZZ_LENGTH = 20000
+run-fuzz-redshift: FUZZ_LENGTH = 40000
 
 build/fuzz/core.a: test/unit/survive.c $(STANDALONE)
 	mkdir -p $(@D)/objects && cd $(@D)/objects && \
@@ -119,7 +122,7 @@ build/fuzz/fuzz-%: test/fuzz/fuzz.c build/fuzz/core.a
 
 # A finding is saved as build/fuzz/TARGET-crash-*; pass it to the program to see it again.
 run-fuzz-%: build/fuzz/fuzz-%
-	$< -seed=1 -max_len=20000 -timeout=20 -malloc_limit_mb=64 $(FUZZ_OPTIONS) \
+	$< -seed=1 -max_len=$(FUZZ_LENGTH) -timeout=20 -malloc_limit_mb=64 $(FUZZ_OPTIONS) \
 		-artifact_prefix=build/fuzz/$*- build/fuzz/corpus/$* 2>build/fuzz/$*.log || \
 		{ tail -n 40 build/fuzz/$*.log; exit 1; }
 	@echo "$*: $$(tail -n 1 build/fuzz/$*.log)"

@@ -25,6 +25,24 @@ typedef enum Origin
 	ORIGIN_CLASSIC /* the caller's hash, in the classic format; never stored */
 } Origin;
 
+/* Value types, which the compact format stores too.  BigQuery's are its own codes. */
+enum
+{
+	BIGQUERY_INT32 = 7,
+	BIGQUERY_INT64 = 8,
+	BIGQUERY_STRING = 11, /* and BYTES */
+	BIGQUERY_NUMERIC = 188553293,
+	BIGQUERY_BIGNUMERIC = 188553294,
+
+	TIMESCALE_INTEGER = 1,
+	TIMESCALE_FLOAT = 2,
+	TIMESCALE_TEXT = 3,
+	TIMESCALE_UUID = 4,
+	TIMESCALE_NUMERIC = 5,
+	TIMESCALE_DATE = 6,
+	TIMESCALE_TIMESTAMP = 7
+};
+
 typedef struct OriginRules
 {
 	const char *name; /* as hll_info gives it */
@@ -48,6 +66,8 @@ typedef struct OriginRules
 } OriginRules;
 
 extern const OriginRules origins[ORIGIN_CLASSIC + 1];
+
+extern const char *origin_value_type_name(Origin origin, uint32_t value_type);
 
 static inline bool
 origin_allows_precision(Origin origin, int64_t precision)

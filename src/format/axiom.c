@@ -7,23 +7,7 @@
  */
 #include "format/foreign.h"
 
-#define MAX_AXIOM_PRECISION 18
-#define KEY_RANK_BITS 6
-
 #define WRONG_KEYS "The sparse list does not agree with its header."
-
-/* An even key is index << 1.  An odd one is index << 7 | rank of the rest << 1 | 1. */
-static Status
-import_key(Sketch *sketch, uint32_t key)
-{
-	int rank_after = (int) (key >> 1 & low_mask(KEY_RANK_BITS));
-
-	if (key % 2 == 0)
-		return import_top_indexed_entry(sketch, key >> 1, MAX_INDEX_BITS, 0);
-	HLL_REQUIRE(rank_after > 0, "A sparse key has no rank.");
-	return import_top_indexed_entry(sketch, key >> (KEY_RANK_BITS + 1), MAX_INDEX_BITS,
-									rank_after);
-}
 
 /* An insert buffer of whole keys, then a list of varint differences.  Both count. */
 static Status
@@ -35,6 +19,7 @@ import_sparse(Sketch *sketch, Reader bytes)
 	uint32_t last_key = read_be32(&bytes);
 	Reader list = read_span(&bytes, read_be32(&bytes));
 	uint32_t key = 0;
+	uint32_t index;
 
 	HLL_REQUIRE(!bytes.failed, TRUNCATED);
 	HLL_REQUIRE(bytes.left == 0, TRAILING_BYTES);
@@ -43,7 +28,7 @@ import_sparse(Sketch *sketch, Reader bytes)
 
 	sketch_narrow(sketch, MAX_INDEX_BITS);
 	while (buffer.left > 0)
-		HLL_TRY(import_key(sketch, read_be32(&buffer)));
+		HLL_TRY(import_flagged_key(sketch, read_be32(&buffer), &index));
 	for (; count > 0; count--)
 	{
 		uint64_t step = read_varint(&list);
@@ -52,32 +37,10 @@ import_sparse(Sketch *sketch, Reader bytes)
 		HLL_REQUIRE(!list.failed && list.next[-1] != 0 && step <= UINT32_MAX - key,
 					WRONG_KEYS);
 		key += (uint32_t) step;
-		HLL_TRY(import_key(sketch, key));
+		HLL_TRY(import_flagged_key(sketch, key, &index));
 	}
 	HLL_REQUIRE(list.left == 0 && key == last_key, WRONG_KEYS);
 	return HLL_SUCCESS;
-}
-
-/* Version 1 has a nibble for each register, above the base, high nibble first. */
-static Status
-import_nibbles(Sketch *sketch, Reader nibbles, int base)
-{
-	size_t count = shape_registers(sketch->shape);
-
-	HLL_REQUIRE(nibbles.left == count / 2,
-				nibbles.left < count / 2 ? TRUNCATED : TRAILING_BYTES);
-	HLL_REQUIRE(base <= sketch->max_rank, IMPOSSIBLE_RANK);
-
-	uint8_t *registers = allocate(&sketch->allocator, count);
-
-	for (size_t i = 0; i < count; i++)
-		registers[i] =
-			(uint8_t) (base + (nibbles.next[i / 2] >> (i % 2 == 0 ? 4 : 0) & 0x0f));
-
-	Status status = import_top_indexed_registers(sketch, reader_of(registers, count));
-
-	sketch->allocator.release(registers);
-	return status;
 }
 
 Status
@@ -90,7 +53,7 @@ axiom_import(Sketch *sketch, Reader bytes)
 
 	HLL_REQUIRE(!bytes.failed, TRUNCATED);
 	HLL_REQUIRE(version == 1 || version == 2, "The version is neither 1 nor 2.");
-	HLL_REQUIRE(precision >= MIN_PRECISION && precision <= MAX_AXIOM_PRECISION,
+	HLL_REQUIRE(origin_allows_precision(ORIGIN_AXIOM, precision),
 				"The precision is not between 4 and 18.");
 	HLL_REQUIRE(sparse <= 1 && (version == 1 || base == 0),
 				"The header has an impossible flag.");
@@ -103,7 +66,8 @@ axiom_import(Sketch *sketch, Reader bytes)
 
 	HLL_REQUIRE(!bytes.failed, TRUNCATED);
 	if (version == 1)
-		return import_nibbles(sketch, bytes, base);
+		size = shape_registers(sketch->shape) / 2;
 	HLL_REQUIRE(bytes.left == size, bytes.left < size ? TRUNCATED : TRAILING_BYTES);
-	return import_top_indexed_registers(sketch, bytes);
+	return version == 1 ? import_nibble_registers(sketch, bytes, base)
+						: import_byte_registers(sketch, bytes);
 }

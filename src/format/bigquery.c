@@ -7,6 +7,9 @@
  */
 #include "format/foreign.h"
 
+#include "engine/list.h"
+#include "format/writer.h"
+
 #define AGGREGATOR_TYPE 112
 #define ENCODING_VERSION 2
 #define SPARSE_RANK_BITS 6
@@ -20,6 +23,21 @@ enum WireType
 };
 
 #define KEY(field, wire_type) ((field) << 3 | (wire_type))
+
+/* The outer message's fields, and then the inner one's. */
+#define KEY_TYPE KEY(1, WIRE_VARINT)
+#define KEY_VALUE_COUNT KEY(2, WIRE_VARINT)
+#define KEY_VERSION KEY(3, WIRE_VARINT)
+#define KEY_VALUE_TYPE KEY(4, WIRE_VARINT)
+#define KEY_INNER KEY(AGGREGATOR_TYPE, WIRE_BYTES)
+#define KEY_SPARSE_COUNT KEY(2, WIRE_VARINT)
+#define KEY_PRECISION KEY(3, WIRE_VARINT)
+#define KEY_SPARSE_PRECISION KEY(4, WIRE_VARINT)
+#define KEY_NORMAL KEY(5, WIRE_BYTES)
+#define KEY_SPARSE KEY(6, WIRE_BYTES)
+
+/* More than either message takes, but for the registers or entries. */
+#define MAX_FIELDS_SIZE 48
 
 typedef struct Field
 {
@@ -73,15 +91,15 @@ read_inner_message(Reader message, State *state)
 		Field field;
 
 		HLL_TRY(read_field(&message, &field));
-		if (field.key == KEY(2, WIRE_VARINT))
+		if (field.key == KEY_SPARSE_COUNT)
 			state->sparse_count = field.number;
-		else if (field.key == KEY(3, WIRE_VARINT))
+		else if (field.key == KEY_PRECISION)
 			state->precision = field.number;
-		else if (field.key == KEY(4, WIRE_VARINT))
+		else if (field.key == KEY_SPARSE_PRECISION)
 			state->sparse_precision = field.number;
-		else if (field.key == KEY(5, WIRE_BYTES))
+		else if (field.key == KEY_NORMAL)
 			state->normal = field.bytes;
-		else if (field.key == KEY(6, WIRE_BYTES))
+		else if (field.key == KEY_SPARSE)
 			state->sparse = field.bytes;
 	}
 	return HLL_SUCCESS;
@@ -95,16 +113,22 @@ read_outer_message(Reader message, State *state)
 		Field field;
 
 		HLL_TRY(read_field(&message, &field));
-		if (field.key == KEY(1, WIRE_VARINT))
+		if (field.key == KEY_TYPE)
 			state->type = field.number;
-		else if (field.key == KEY(3, WIRE_VARINT))
+		else if (field.key == KEY_VERSION)
 			state->version = field.number;
-		else if (field.key == KEY(4, WIRE_VARINT))
+		else if (field.key == KEY_VALUE_TYPE)
 			state->value_type = field.number;
-		else if (field.key == KEY(AGGREGATOR_TYPE, WIRE_BYTES))
+		else if (field.key == KEY_INNER)
 			HLL_TRY(read_inner_message(field.bytes, state));
 	}
 	return HLL_SUCCESS;
+}
+
+static uint32_t
+entry_flag(int precision, int index_bits)
+{
+	return UINT32_C(1) << HLL_MAX(index_bits, precision + SPARSE_RANK_BITS);
 }
 
 /*
@@ -117,7 +141,7 @@ import_sparse(Sketch *sketch, const State *state)
 {
 	int precision = (int) state->precision;
 	int index_bits = (int) state->sparse_precision;
-	uint32_t flag = UINT32_C(1) << HLL_MAX(index_bits, precision + SPARSE_RANK_BITS);
+	uint32_t flag = entry_flag(precision, index_bits);
 	Reader entries = state->sparse;
 	uint32_t entry = 0;
 	uint64_t count = 0;
@@ -185,8 +209,112 @@ bigquery_import(Sketch *sketch, Reader bytes)
 	shape.value_type = (uint32_t) state.value_type;
 	sketch_reset(sketch, shape);
 	if (state.normal.left > 0)
-		return import_top_indexed_registers(sketch, state.normal);
+		return import_byte_registers(sketch, state.normal);
 	if (state.sparse.left > 0 || state.sparse_count > 0)
 		return import_sparse(sketch, &state);
 	return HLL_SUCCESS;
+}
+
+static uint8_t *
+write_field(uint8_t *out, uint64_t key, uint64_t number)
+{
+	return write_varint(write_varint(out, key), number);
+}
+
+/*
+ * Writes a settled list's entries as import_sparse reads them, and returns their size.
+ * Stops once that reaches the limit, which it passes by less than a varint.
+ */
+static size_t
+write_entries(const Sketch *list, uint8_t *out, size_t limit)
+{
+	int precision = list->shape.precision;
+	int finer_bits = list->index_bits - precision;
+	int64_t *sorted = allocate(&list->allocator, (list->count + 1) * sizeof(int64_t));
+	uint32_t flag = entry_flag(precision, list->index_bits);
+	int shift = 62 - trailing_zeros(flag);
+	uint8_t *next = out;
+
+	for (uint32_t i = 0; i < list->count; i++)
+	{
+		uint32_t entry = reverse_bits(ENTRY_INDEX(list->entries[i]), list->index_bits);
+
+		if ((entry & low_mask(finer_bits)) == 0)
+			entry = flag | entry >> finer_bits << SPARSE_RANK_BITS |
+					(ENTRY_RANK(list->entries[i]) - finer_bits);
+		sorted[i] = (int64_t) entry << shift; /* where the sort looks first */
+	}
+	list_sort_hashes(sorted, 0, list->count, &list->allocator);
+	for (uint32_t i = 0; i < list->count && next < out + limit; i++)
+		next = write_varint(next, (sorted[i] - (i > 0 ? sorted[i - 1] : 0)) >> shift);
+	list->allocator.release(sorted);
+	return next - out;
+}
+
+/* In the order that BigQuery writes them.  "data" holds entries or registers. */
+static void
+write_messages(const State *state, uint64_t value_count, uint64_t data_key, Reader data,
+			   ByteBuffer *buffer)
+{
+	uint8_t inner[MAX_FIELDS_SIZE];
+	uint8_t *end = inner;
+
+	if (state->sparse_count > 0)
+		end = write_field(end, KEY_SPARSE_COUNT, state->sparse_count);
+	end = write_field(end, KEY_PRECISION, state->precision);
+	end = write_field(end, KEY_SPARSE_PRECISION, state->sparse_precision);
+	end = write_field(end, data_key, data.left);
+
+	size_t inner_size = end - inner;
+	uint8_t *out = buffer_start(buffer, MAX_FIELDS_SIZE + inner_size + data.left);
+
+	out = write_field(out, KEY_TYPE, AGGREGATOR_TYPE);
+	out = write_field(out, KEY_VALUE_COUNT, value_count);
+	out = write_field(out, KEY_VERSION, ENCODING_VERSION);
+	if (state->value_type != 0)
+		out = write_field(out, KEY_VALUE_TYPE, state->value_type);
+	out = write_field(out, KEY_INNER, inner_size + data.left);
+	memcpy(out, inner, inner_size);
+	memcpy(out + inner_size, data.next, data.left);
+	buffer->size = out + inner_size + data.left - buffer->data;
+}
+
+/*
+ * A list stays one if it has the index bits that BigQuery keeps at its precision.  The
+ * number of values added is mandatory, and we do not know it, so the count stands in.
+ */
+void
+bigquery_export(Sketch *sketch, ByteBuffer *buffer)
+{
+	int index_bits = HLL_MIN(sketch->shape.precision + 5, MAX_INDEX_BITS);
+	size_t count = shape_registers(sketch->shape);
+	size_t sparse_limit = count / 4 * 3;
+	uint64_t value_count = (uint64_t) HLL_MIN(sketch_count(sketch), 0x1p62);
+	uint8_t *data = allocate(&sketch->allocator, count);
+	size_t size = count;
+	State state = {
+		.value_type = sketch->shape.value_type,
+		.precision = sketch->shape.precision,
+		.sparse_precision = index_bits,
+	};
+
+	if (sketch->index_bits >= index_bits)
+	{
+		sketch_narrow(sketch, index_bits);
+		sketch_settle(sketch);
+		size = write_entries(sketch, data, sparse_limit);
+	}
+	if (size < sparse_limit)
+	{
+		state.sparse_count = sketch->count;
+		write_messages(&state, value_count, KEY_SPARSE, reader_of(data, size), buffer);
+	}
+	else
+	{
+		sketch_make_dense(sketch);
+		for (uint32_t i = 0; i < count; i++)
+			data[i] = *foreign_register(sketch, i);
+		write_messages(&state, value_count, KEY_NORMAL, reader_of(data, count), buffer);
+	}
+	sketch->allocator.release(data);
 }

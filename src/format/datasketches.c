@@ -13,15 +13,21 @@
  */
 #include "format/foreign.h"
 
-#include "engine/list.h"
+#include <math.h>
 
-#define MAX_DATASKETCHES_PRECISION 21
+#include "engine/list.h"
+#include "format/writer.h"
+
+#define SERIAL_VERSION 1
+#define FAMILY_HLL 7
 
 #define FLAG_EMPTY 4
 #define FLAG_COMPACT 8
+#define FLAG_OUT_OF_ORDER 16
 
 #define ADDRESS_BITS 26
-#define LIST_SLOTS 8
+#define LIST_TABLE_BITS 3
+#define LIST_SLOTS (1 << LIST_TABLE_BITS)
 #define ESTIMATOR_STATE_SIZE 28
 #define NIBBLE_EXCEPTION 15
 
@@ -33,6 +39,9 @@ typedef enum Mode
 	MODE_SET,
 	MODE_HLL
 } Mode;
+
+static const uint8_t header_words[] = {
+	[MODE_LIST] = 2, [MODE_SET] = 3, [MODE_HLL] = 10};
 
 typedef enum Type
 {
@@ -225,11 +234,10 @@ import_registers(Sketch *sketch, Image *image)
 Status
 datasketches_import(Sketch *sketch, Reader bytes)
 {
-	static const uint8_t header_words[] = {2, 3, 10};
 	const uint8_t *header = read_span(&bytes, 8).next;
 
 	HLL_REQUIRE(!bytes.failed, TRUNCATED);
-	HLL_REQUIRE(header[1] == 1 && header[2] == 7,
+	HLL_REQUIRE(header[1] == SERIAL_VERSION && header[2] == FAMILY_HLL,
 				"The version and family are not those of an HLL sketch.");
 
 	Mode mode = header[7] & 3;
@@ -245,8 +253,7 @@ datasketches_import(Sketch *sketch, Reader bytes)
 	HLL_REQUIRE(mode <= MODE_HLL && image.type <= TYPE_HLL_8 &&
 					header[0] == header_words[mode],
 				"The mode, the type and the header's length do not agree.");
-	HLL_REQUIRE(image.precision >= MIN_PRECISION &&
-					image.precision <= MAX_DATASKETCHES_PRECISION,
+	HLL_REQUIRE(origin_allows_precision(ORIGIN_DATASKETCHES, image.precision),
 				"The precision is not between 4 and 21.");
 
 	sketch_reset(sketch, compact_shape(ORIGIN_DATASKETCHES, image.precision));
@@ -264,4 +271,67 @@ datasketches_import(Sketch *sketch, Reader bytes)
 		HLL_REQUIRE(census.count == 0, "The sketch is marked empty and holds data.");
 	}
 	return HLL_SUCCESS;
+}
+
+/* Makes room for the header and "count" registers.  Returns where byte 8 goes. */
+static uint8_t *
+start_image(ByteBuffer *buffer, const Sketch *sketch, Mode mode, int flags,
+			size_t count)
+{
+	const uint8_t header[] = {header_words[mode],
+							  SERIAL_VERSION,
+							  FAMILY_HLL,
+							  sketch->shape.precision,
+							  mode == MODE_LIST ? LIST_TABLE_BITS : 0,
+							  FLAG_COMPACT | flags,
+							  0,
+							  TYPE_HLL_8 << 2 | mode};
+	uint8_t *out = buffer_start(buffer, header_words[mode] * sizeof(uint32_t) + count);
+
+	return (uint8_t *) memcpy(out, header, sizeof(header)) + sizeof(header);
+}
+
+/* The sum of 2^-register over a range of values.  Within 32 of them it is exact. */
+static uint8_t *
+write_sum(uint8_t *out, const Histogram *histogram, int first, int end)
+{
+	double sum = 0;
+	uint64_t bits;
+
+	for (int value = first; value < end; value++)
+		sum += ldexp(histogram->counts[value], -value);
+	memcpy(&bits, &sum, sizeof(bits));
+	return write_le(out, bits, sizeof(bits));
+}
+
+/*
+ * A list is written as registers.  It has 25 of a coupon's 26 address bits, and the
+ * library would take half of the values that both sides hold for new ones.
+ *
+ * The library counts from the header alone: from the sums if the sketch is marked
+ * out of order, and otherwise from a running estimate that we do not have.
+ */
+void
+datasketches_export(Sketch *sketch, ByteBuffer *buffer)
+{
+	size_t count = shape_registers(sketch->shape);
+	Histogram histogram;
+
+	/* Empty registers would lower the precision of a union in Java. */
+	if (sketch->form == FORM_EMPTY)
+	{
+		start_image(buffer, sketch, MODE_LIST, FLAG_EMPTY, 0);
+		return;
+	}
+
+	const uint8_t *registers = sketch_make_dense(sketch);
+	uint8_t *out = start_image(buffer, sketch, MODE_HLL, FLAG_OUT_OF_ORDER, count);
+
+	sketch_histogram(sketch, &histogram);
+	out = write_le(out, 0, sizeof(double)); /* the running estimate */
+	out = write_sum(out, &histogram, 0, 32);
+	out = write_sum(out, &histogram, 32, 64);
+	out = write_le(out, histogram.counts[0], sizeof(uint32_t));
+	out = write_le(out, 0, sizeof(uint32_t)); /* exceptions */
+	memcpy(out, registers, count);
 }

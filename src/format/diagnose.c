@@ -8,6 +8,8 @@
 
 #include <stdio.h>
 
+#include "format/text.h"
+
 #define SAY(sentence, ...) ((void) snprintf(sentence, sizeof(sentence), __VA_ARGS__))
 
 /* A string literal that may hold zero bytes, as two arguments. */
@@ -37,16 +39,53 @@ is_empty(const Case *value, Diagnosis *diagnosis)
 			   "If that stands for no sketch, pass NULL, as with NULLIF(value, '').");
 }
 
+/* The system whose own text this is, by its start, or NULL. */
+static const ForeignFormat *
+guess_own_text(Reader text)
+{
+	text_skip_space(&text);
+	read_while(&text, "\"'");
+	for (int i = 0; i < FOREIGN_FORMAT_COUNT; i++)
+	{
+		const ForeignFormat *format = &foreign_formats[i];
+		Reader rest = text;
+
+		if (format->origin == ORIGIN_TIMESCALE && read_literal(&rest, "(version:"))
+			return format;
+		if (format->json == NULL || !read_literal(&rest, "{"))
+			continue;
+		for (rest.left = HLL_MIN(rest.left, MAX_OWN_TEXT_SIZE); rest.left > 0;
+			 read_byte(&rest))
+		{
+			if (read_literal(&rest, format->json->precision_key))
+				return format;
+		}
+	}
+	return NULL;
+}
+
+/* Judges by the start alone. */
+static bool
+is_hex_or_base64(Reader text)
+{
+	text_skip_space(&text);
+	text.left = HLL_MIN(text.left, 256);
+	return read_while(&text, BASE64_LETTERS "+/-_= \t\r\n\"'\\[]").left >= 4 &&
+		   text.left == 0;
+}
+
 static bool
 is_text(const Case *value, Diagnosis *diagnosis)
 {
-	const char *encoding =
-		foreign_guess_text_encoding(value->bytes.next, value->bytes.left);
+	const ForeignFormat *own = guess_own_text(value->bytes);
 
-	if (encoding == NULL)
+	if (own == NULL && !is_hex_or_base64(value->bytes))
 		return false;
-	SAY(diagnosis->cause, "The value looks like %s text.", encoding);
-	SAY(diagnosis->remedy, "Pass decode(value, '%s') instead.", encoding);
+	SAY(diagnosis->cause, "The bytes are %s text, not a sketch's own.",
+		own != NULL ? foreign_name(own) : "hex or base64");
+	SAY(diagnosis->remedy,
+		"Pass the text to hll_import_text(), as in hll_import_text(convert_from(bytes, 'UTF8'), '%s').",
+		foreign_name(own != NULL ? own : value->format));
 	return true;
 }
 
@@ -75,13 +114,12 @@ is_our_own(const Case *value, Diagnosis *diagnosis)
 static bool
 is_another_format(const Case *value, Diagnosis *diagnosis)
 {
-	const ForeignFormat *other =
-		foreign_guess_format(value->bytes.next, value->bytes.left, value->allocator);
+	const ForeignFormat *other = foreign_guess_format(value->bytes, value->allocator);
 
 	if (other == NULL)
 		return false;
-	SAY(diagnosis->cause, "The value is a valid %s sketch.", other->name);
-	SAY(diagnosis->remedy, "Use format '%s' instead.", other->name);
+	SAY(diagnosis->cause, "The value is a valid %s sketch.", foreign_name(other));
+	SAY(diagnosis->remedy, "Use format '%s' instead.", foreign_name(other));
 	return true;
 }
 
@@ -254,6 +292,8 @@ has_signature(const Case *value, Diagnosis *diagnosis)
 		{"PGCOPY\n", "a binary COPY file", EXTRACT},
 		{"REDIS0", "a Redis snapshot",
 		 "Load it into Redis, and read each key with GET."},
+		{"\xff\xfe", "UTF-16 text",
+		 "Save the text as UTF-8, and pass it to hll_import_text()."},
 		{"\xac\xed", "a serialized Java object",
 		 "Store the bytes that the sketch's own library writes."},
 	};
@@ -288,7 +328,7 @@ is_another_family(const Case *value, Diagnosis *diagnosis)
 
 	if (value->bytes.left < 8 || header[1] < 1 || header[1] > 4 ||
 		header[2] >= HLL_LENGTH(families) || families[header[2]] == NULL ||
-		(value->format->import != datasketches_import &&
+		(value->format->origin != ORIGIN_DATASKETCHES &&
 		 load_be16(header + 6) != 0xcc93))
 		return false;
 	SAY(diagnosis->cause,
@@ -346,4 +386,71 @@ diagnose_bytes(const ForeignFormat *format, Reader bytes, const Allocator *alloc
 			return true;
 	}
 	return false;
+}
+
+static bool
+is_another_systems_text(const ForeignFormat *format, Reader text, Diagnosis *diagnosis)
+{
+	const ForeignFormat *own = guess_own_text(text);
+
+	if (own == NULL || own == format)
+		return false;
+	SAY(diagnosis->cause, "The text looks like a %s sketch.", foreign_name(own));
+	SAY(diagnosis->remedy, "Use format '%s' instead.", foreign_name(own));
+	return true;
+}
+
+static bool
+is_shortened(Reader text, Diagnosis *diagnosis)
+{
+	read_span(&text, text.left - HLL_MIN(text.left, 3));
+	return (read_literal(&text, "...") || read_literal(&text, "\xe2\x80\xa6")) &&
+		   conclude(
+			   diagnosis,
+			   "The text ends in an ellipsis, so it was shortened for display.",
+			   "Export the sketch to a file, instead of copying it from a screen.");
+}
+
+static bool
+has_stray_character(Reader text, Diagnosis *diagnosis)
+{
+	const char *alphabet = BASE64_LETTERS "+/-_=";
+
+	read_while(&text, "\\["); /* before hex */
+	do
+		text_skip_space(&text);
+	while (read_while(&text, alphabet).left > 0);
+	if (text.left == 0)
+		return false;
+	if (text.next[0] > ' ' && text.next[0] <= '~')
+		SAY(diagnosis->cause,
+			"The text holds \"%c\", which belongs to neither hex nor base64.",
+			text.next[0]);
+	else
+		SAY(diagnosis->cause,
+			"The text holds byte 0x%02x, which belongs to neither hex nor base64.",
+			text.next[0]);
+	SAY(diagnosis->remedy,
+		"Pass one sketch and nothing else. Its raw bytes go to hll_import().");
+	return true;
+}
+
+bool
+diagnose_text(const ForeignFormat *format, Reader text, const Allocator *allocator,
+			  Diagnosis *diagnosis)
+{
+	const Case undecoded = {format, text, allocator};
+
+	if (is_another_systems_text(format, text, diagnosis) ||
+		is_shortened(text, diagnosis) || is_escaped_redis_string(&undecoded, diagnosis))
+		return true;
+
+	uint8_t *room = allocate(allocator, text.left + 1);
+	Reader bytes;
+	bool known = text_decode(text, room, &bytes).code == HLL_OK
+					 ? diagnose_bytes(format, bytes, allocator, diagnosis)
+					 : format->import != NULL && has_stray_character(text, diagnosis);
+
+	allocator->release(room);
+	return known;
 }

@@ -18,4 +18,8 @@ typedef struct Diagnosis
 extern bool diagnose_bytes(const ForeignFormat *format, Reader bytes,
 						   const Allocator *allocator, Diagnosis *diagnosis);
 
+/* The same, for an unwrapped text. */
+extern bool diagnose_text(const ForeignFormat *format, Reader text,
+						  const Allocator *allocator, Diagnosis *diagnosis);
+
 #endif

@@ -50,6 +50,10 @@ expand_triples(Reader triples, size_t header_size, uint8_t *nibbles)
 Status
 druid_import(Sketch *sketch, Reader bytes)
 {
+	/* No bytes stand for null. */
+	if (bytes.left == 0)
+		return HLL_SUCCESS;
+
 	bool version_0 =
 		bytes.left == V0_HEADER_SIZE + DENSE_SIZE || bytes.left % TRIPLE_SIZE == 0;
 	size_t header_size = version_0 ? V0_HEADER_SIZE : V1_HEADER_SIZE;
@@ -74,15 +78,7 @@ druid_import(Sketch *sketch, Reader bytes)
 	HLL_REQUIRE(overflow_register < REGISTERS,
 				"The overflow register is out of range.");
 	sketch_reset(sketch, compact_shape(ORIGIN_DRUID, DRUID_PRECISION));
-
-	uint8_t *registers = sketch_make_dense(sketch);
-
-	for (size_t i = 0; i < REGISTERS; i++)
-	{
-		registers[i] =
-			(uint8_t) (base + (nibbles[i / 2] >> (i % 2 == 0 ? 4 : 0) & 0x0f));
-		HLL_REQUIRE(registers[i] <= MAX_RANK, IMPOSSIBLE_RANK);
-	}
-	raise_register(registers, overflow_register, (uint8_t) overflow_value);
+	HLL_TRY(import_nibble_registers(sketch, reader_of(nibbles, DENSE_SIZE), base));
+	raise_register(sketch->registers, overflow_register, (uint8_t) overflow_value);
 	return HLL_SUCCESS;
 }

@@ -50,6 +50,14 @@ read_byte(Reader *reader)
 }
 
 static inline uint32_t
+read_le16(Reader *reader)
+{
+	uint32_t low = read_byte(reader);
+
+	return low | (uint32_t) read_byte(reader) << 8;
+}
+
+static inline uint32_t
 read_le32(Reader *reader)
 {
 	Reader span = read_span(reader, 4);
@@ -94,6 +102,18 @@ read_literal(Reader *reader, const char *literal)
 		return false;
 	read_span(reader, size);
 	return true;
+}
+
+/* The longest run of bytes from the alphabet that comes next. */
+static inline Reader
+read_while(Reader *reader, const char *alphabet)
+{
+	size_t size = 0;
+
+	while (size < reader->left && reader->next[size] != 0 &&
+		   strchr(alphabet, reader->next[size]) != NULL)
+		size++;
+	return read_span(reader, size);
 }
 
 /* Returns false if no digit comes next, or the number passes 32 bits. */

@@ -12,6 +12,7 @@
  */
 #include "format/foreign.h"
 
+#define REDIS_PRECISION 14
 #define REGISTERS (1 << REDIS_PRECISION)
 #define HEADER_SIZE 16
 #define DENSE_SIZE ((size_t) REGISTERS / 4 * 3)
@@ -136,16 +137,9 @@ write_dense(const uint8_t *registers, uint8_t *out)
 	}
 }
 
-/* Folds a finer sketch.  HLL_MISMATCH for a coarser one, or another hash. */
-Status
+void
 redis_export(Sketch *sketch, ByteBuffer *buffer)
 {
-	if (sketch->form == FORM_EMPTY)
-		sketch_reset(sketch, compact_shape(ORIGIN_NATIVE, REDIS_PRECISION));
-	if (sketch->shape.origin != ORIGIN_NATIVE)
-		return (Status){HLL_MISMATCH, NULL};
-	HLL_TRY(sketch_fold(sketch, REDIS_PRECISION));
-
 	const uint8_t *registers = sketch_make_dense(sketch);
 	uint8_t runs[SPARSE_MAX_SIZE + 2];
 	size_t size = write_runs(registers, runs);
@@ -159,5 +153,4 @@ redis_export(Sketch *sketch, ByteBuffer *buffer)
 		memcpy(out + HEADER_SIZE, runs, size);
 	else
 		write_dense(registers, out + HEADER_SIZE);
-	return HLL_SUCCESS;
 }

@@ -9,6 +9,14 @@
 
 #include "engine/bits.h"
 
+static inline uint8_t *
+write_le(uint8_t *out, uint64_t value, size_t size)
+{
+	for (; size > 0; size--, value >>= 8)
+		*out++ = (uint8_t) value;
+	return out;
+}
+
 /* Seven bits a byte, low group first. */
 static inline uint8_t *
 write_varint(uint8_t *out, uint64_t value)

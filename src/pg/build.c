@@ -51,7 +51,7 @@ prepare_to_add(Sketch *sketch, bool classic)
 			: shape.origin == ORIGIN_NATIVE
 				? errhint("Pass the value itself, without an hll_hash function.")
 				: errhint(
-					  "Add the value in the system that made the sketch, and import it again."));
+					  "Merge it with a sketch from hll_add_agg_for(), or add the value in the system that made it."));
 
 	if (classic)
 		sketch_reset(sketch,

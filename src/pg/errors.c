@@ -19,6 +19,12 @@ describe_shape(Shape shape)
 						shape.sparse_on);
 	if (shape.origin == ORIGIN_NATIVE)
 		return psprintf("a compact sketch of precision %d", shape.precision);
+
+	const char *value_type = origin_value_type_name(shape.origin, shape.value_type);
+
+	if (value_type != NULL)
+		return psprintf("a sketch of precision %d with the %s hash of %s values",
+						shape.precision, origins[shape.origin].name, value_type);
 	if (shape.value_type != 0)
 		return psprintf("a sketch of precision %d with the %s hash and value type %u",
 						shape.precision, origins[shape.origin].name, shape.value_type);
@@ -57,7 +63,7 @@ report_merge_mismatch(Shape first, Shape second)
 	{
 		difference = "hashes";
 		hint =
-			"Shared values would count twice. Keep each system's sketches apart, or rebuild one side from its values.";
+			"Shared values would count twice. Keep each system's sketches apart, or rebuild one side with hll_add_agg_for().";
 	}
 	else if (first.precision != second.precision)
 	{

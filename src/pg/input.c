@@ -160,13 +160,13 @@ sql_for_sketch(const bytea *value, const char *sql_for_bytes)
 		return psprintf("%s::hll", sql_for_bytes);
 
 	const ForeignFormat *format =
-		foreign_guess_format(VARLENA_BYTES(value), &current_allocator);
+		foreign_guess_format(reader_of(VARLENA_BYTES(value)), &current_allocator);
 
 	/* Druid's older layout has no signature, and almost any few bytes pass for it. */
 	if (format == NULL ||
 		(format->import == druid_import && VARDATA_ANY(value)[0] != DRUID_VERSION))
 		return NULL;
-	return psprintf("hll_import(%s, '%s')", sql_for_bytes, format->name);
+	return psprintf("hll_import(%s, '%s')", sql_for_bytes, foreign_name(format));
 }
 
 /* The bytes as a string, or NULL if there are none or one is zero. */

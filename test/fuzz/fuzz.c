@@ -34,6 +34,51 @@ combine_states(Reader input)
 	sketch_free(&total);
 }
 
+/* Varints: 0 for an absent key, or else the count plus one, and the numbers. */
+static Numbers
+read_numbers(Reader *input)
+{
+	uint64_t count = read_varint(input);
+
+	if (count-- == 0)
+		return (Numbers){NULL, 0};
+	count = HLL_MIN(count, input->left);
+
+	uint32_t *values = allocate(&heap, HLL_MAX(count * sizeof(uint32_t), 1));
+
+	for (size_t i = 0; i < count; i++)
+		values[i] = (uint32_t) read_varint(input);
+	return (Numbers){values, count};
+}
+
+/* The server parses JSON, so the input stands for the numbers that it found. */
+static void
+import_json(const ForeignFormat *format, Reader input)
+{
+	JsonSketch json;
+	Numbers *fields[] = {&json.version, &json.precision, &json.dense, &json.indexes,
+						 &json.ranks};
+	Sketch sketch;
+
+	for (size_t i = 0; i < HLL_LENGTH(fields); i++)
+		*fields[i] = read_numbers(&input);
+	sketch_init_blank(&sketch, &heap);
+	check_imported(format, &sketch, format->json->import(&sketch, &json));
+	for (size_t i = 0; i < HLL_LENGTH(fields); i++)
+		free((void *) fields[i]->values);
+}
+
+static void
+import(const ForeignFormat *format, const uint8_t *data, size_t size)
+{
+	if (format->import != NULL)
+		check_foreign_bytes(format, data, size);
+	if (format->import_text != NULL)
+		check_foreign_text(format, data, size);
+	if (format->json != NULL)
+		import_json(format, reader_of(data, size));
+}
+
 int
 LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
@@ -43,8 +88,15 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	kernels = sets[size % kernels_supported(sets)];
 	if (strcmp(FUZZ_TARGET, "state") == 0)
 		combine_states(reader_of(data, size));
+	else if (strcmp(FUZZ_TARGET, "text") == 0)
+	{
+		/* The first byte chooses the format. */
+		if (size > 0)
+			check_foreign_text(&foreign_formats[data[0] % FOREIGN_FORMAT_COUNT],
+							   data + 1, size - 1);
+	}
 	else if (strcmp(FUZZ_TARGET, "compact") != 0 && strcmp(FUZZ_TARGET, "classic") != 0)
-		check_foreign_bytes(FUZZ_TARGET, data, size);
+		import(format_named(FUZZ_TARGET), data, size);
 	else if ((size > 0 && STORED_VERSION(data) == CLASSIC_VERSION) ==
 			 (strcmp(FUZZ_TARGET, "classic") == 0))
 		check_stored_bytes(data, size);

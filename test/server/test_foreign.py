@@ -1,4 +1,4 @@
-"""Sketches written by the real DataSketches, ZetaSketch, axiom and Druid libraries."""
+"""Sketches written by the real DataSketches, ZetaSketch, Airlift, axiom and Druid libraries."""
 
 import hashlib
 
@@ -6,7 +6,7 @@ import pytest
 from compact_decoder import decode_registers
 from helpers import data_rows, rows, value
 
-FORMATS = ["datasketches", "bigquery", "axiom", "druid"]
+FORMATS = ["datasketches", "bigquery", "trino", "axiom", "druid"]
 
 
 def vectors(name):
@@ -27,9 +27,10 @@ def test_imports_have_the_librarys_registers_and_a_sound_count(db, name):
         assert hashlib.md5(registers).hexdigest() == row["registers_md5"], row["name"]
         assert sorted(decode_registers(stored)) == sorted(registers)
 
-        exact = int(row["last"]) - int(row["first"]) + 1
-        assert abs(count - exact) <= 3 * 1.04 / 2 ** (precision / 2) * exact, row["name"]
-        assert len(stored) <= len(row["hex"]) // 2 + 24, row["name"]
+        if row["first"]:
+            exact = int(row["last"]) - int(row["first"]) + 1
+            assert abs(count - exact) <= 3 * 1.04 / 2 ** (precision / 2) * exact, row["name"]
+            assert len(stored) <= len(row["hex"]) // 2 + 24, row["name"]
 
 
 @pytest.mark.parametrize("name", FORMATS)
@@ -42,6 +43,8 @@ def test_counts_are_close_to_the_librarys(db, name):
             errors = 0  # both count a list
         elif estimate < 2 ** precision or name == "datasketches":
             errors = 1.5  # the library may have a longer list, or the order of insertion
+        elif not row["first"]:
+            errors = 1.5  # the registers were picked, and fit no count
         else:
             errors = 0.5  # both count the same registers
         allowed = 1 + errors * 1.04 / 2 ** (precision / 2) * estimate
@@ -64,6 +67,7 @@ def test_folding_gives_the_librarys_coarser_registers(db):
     for name, fine, coarse in [
         ("axiom", "v2-dense-sparse.a", "v2-p4-n3000"),
         ("datasketches", "cpp-p12hll-p10set.a", "cpp-p4-hll6-compact-n3000"),
+        ("trino", "p7-n100000", "p4-n100000"),
         ("bigquery", "p24-sp25-n300", "p10-sp15-n300"),
     ]:
         known = vectors(name)

@@ -30,7 +30,7 @@ def samples(store):
     store.pfadd("many", *range(5000))
     found = {"redis": [store.get("few"), store.get("many")]}
     for row in data_rows("foreign.tsv"):
-        if int(row["last"]) > 0:
+        if row["last"] not in ("", "0"):
             found.setdefault(row["format"], []).append(bytes.fromhex(row["hex"]))
     return [(name, pick(each, key=len)) for name, each in found.items() for pick in (min, max)]
 

@@ -9,6 +9,7 @@
 
 #include "engine/hash.h"
 #include "format/diagnose.h"
+#include "format/text.h"
 
 #define CHECK(condition) check(condition, #condition)
 
@@ -122,32 +123,94 @@ check_stored_bytes(const uint8_t *bytes, size_t size)
 	sketch_free(&sketch);
 }
 
-/* Returns a fingerprint of the sketch, or 0 if the bytes were refused. */
-uint64_t
-check_foreign_bytes(const char *name, const uint8_t *bytes, size_t size)
+const ForeignFormat *
+format_named(const char *name)
 {
 	const ForeignFormat *format = foreign_formats;
-	uint64_t fingerprint = 0;
-	Sketch sketch;
 
-	while (strcmp(format->name, name) != 0)
+	while (strcmp(foreign_name(format), name) != 0)
 		format++;
-	sketch_init_blank(&sketch, &heap);
-	if (foreign_import(format, &sketch, bytes, size).code == HLL_OK)
+	return format;
+}
+
+/* An export must come back with the registers of the fold that it took. */
+static void
+check_export(const ForeignFormat *format, Sketch *sketch)
+{
+	ByteBuffer bytes = {.allocator = &heap};
+	Sketch copy;
+
+	sketch_copy(&copy, sketch, &heap);
+	if (format->export != NULL && foreign_export(format, &copy, &bytes).code == HLL_OK)
 	{
-		ByteBuffer stored = encoded(&sketch);
+		Sketch back;
+
+		sketch_init_blank(&back, &heap);
+		CHECK(foreign_import(format, &back, reader_of(bytes.data, bytes.size)).code ==
+			  HLL_OK);
+		CHECK(sketch_fold(sketch, back.shape.precision).code == HLL_OK);
+		sketch_narrow(sketch, back.shape.precision);
+		sketch_narrow(&back, back.shape.precision);
+		CHECK(same_bytes(sketch, &back));
+		sketch_free(&back);
+		free(bytes.data);
+	}
+	sketch_free(&copy);
+}
+
+/* Frees the sketch. */
+uint64_t
+check_imported(const ForeignFormat *format, Sketch *sketch, Status status)
+{
+	uint64_t fingerprint = status.code == HLL_OK;
+
+	if (status.code != HLL_OK)
+		CHECK(status.detail != NULL);
+	else if (!shape_equal(sketch->shape, BLANK_SHAPE))
+	{
+		ByteBuffer stored = encoded(sketch);
 
 		fingerprint = hash_string(stored.data, stored.size);
+		check_survives(sketch);
+		sketch_reset(sketch, BLANK_SHAPE);
+		CHECK(stored_merge(sketch, stored.data, stored.size).code == HLL_OK);
+		check_export(format, sketch);
 		free(stored.data);
-		check_survives(&sketch);
 	}
-	else
-	{
-		Diagnosis diagnosis;
-
-		if (diagnose_bytes(format, reader_of(bytes, size), &heap, &diagnosis))
-			CHECK(diagnosis.cause[0] != '\0' && diagnosis.remedy[0] != '\0');
-	}
-	sketch_free(&sketch);
+	sketch_free(sketch);
 	return fingerprint;
+}
+
+uint64_t
+check_foreign_bytes(const ForeignFormat *format, const uint8_t *bytes, size_t size)
+{
+	Diagnosis diagnosis;
+	Sketch sketch;
+
+	sketch_init_blank(&sketch, &heap);
+
+	Status status = foreign_import(format, &sketch, reader_of(bytes, size));
+
+	if (status.code != HLL_OK &&
+		diagnose_bytes(format, reader_of(bytes, size), &heap, &diagnosis))
+		CHECK(diagnosis.cause[0] != '\0' && diagnosis.remedy[0] != '\0');
+	return check_imported(format, &sketch, status);
+}
+
+uint64_t
+check_foreign_text(const ForeignFormat *format, const uint8_t *text, size_t size)
+{
+	uint8_t *copy = memcpy(allocate(&heap, HLL_MAX(size, 1)), text, size);
+	Reader unwrapped = text_unwrap(copy, size);
+	Diagnosis diagnosis;
+	Sketch sketch;
+
+	sketch_init_blank(&sketch, &heap);
+
+	Status status = text_import(format, &sketch, unwrapped);
+
+	if (status.code != HLL_OK && diagnose_text(format, unwrapped, &heap, &diagnosis))
+		CHECK(diagnosis.cause[0] != '\0' && diagnosis.remedy[0] != '\0');
+	free(copy);
+	return check_imported(format, &sketch, status);
 }

@@ -201,7 +201,7 @@ the_origin_escape_takes_only_later_origins(void **state)
  * Druid's format has no length, and no bytes are an empty sketch to BigQuery.
  */
 static void
-check_foreign_vector(const char *format, const uint8_t *bytes, size_t size,
+check_foreign_vector(const ForeignFormat *format, const uint8_t *bytes, size_t size,
 					 uint64_t *seed)
 {
 	uint64_t whole = check_foreign_bytes(format, bytes, size);
@@ -212,7 +212,7 @@ check_foreign_vector(const char *format, const uint8_t *bytes, size_t size,
 		uint8_t *prefix = damaged(bytes, length, 0, seed);
 		uint64_t part = check_foreign_bytes(format, prefix, length);
 
-		assert_true(part == 0 || part == whole || strcmp(format, "druid") == 0);
+		assert_true(part == 0 || part == whole || format->origin == ORIGIN_DRUID);
 		free(prefix);
 	}
 	for (int round = 0; round < 40; round++)
@@ -246,13 +246,14 @@ foreign_vectors_import_alike_and_survive_damage(void **state)
 		for (size_t i = 0; i < size; i++)
 			bytes[i] =
 				(uint8_t) strtol((char[]){hex[2 * i], hex[2 * i + 1], '\0'}, NULL, 16);
-		check_foreign_vector(line, bytes, size, &seed);
+		check_foreign_vector(format_named(line), bytes, size, &seed);
 
-		const ForeignFormat *guess = foreign_guess_format(bytes, size, &heap);
+		const ForeignFormat *guess =
+			foreign_guess_format(reader_of(bytes, size), &heap);
 
-		assert_string_equal(guess->name, line);
+		assert_string_equal(foreign_name(guess), line);
 		sketch_init_blank(&sketch, &heap);
-		assert_ok(foreign_import(guess, &sketch, bytes, size));
+		assert_ok(foreign_import(guess, &sketch, reader_of(bytes, size)));
 		chain = fingerprint(chain, &sketch);
 		sketch_free(&sketch);
 		if (row == VECTORS_IN_1_0)
@@ -273,10 +274,10 @@ redis_strings_round_trip_and_survive_damage(void **state)
 		Sketch imported = sketch_of(native(14), 0, 0);
 		ByteBuffer string = {.allocator = &heap};
 
-		assert_ok(redis_export(&sketch, &string));
+		redis_export(&sketch, &string);
 		assert_ok(redis_import(&imported, reader_of(string.data, string.size)));
 		assert_true(same_bytes(&sketch, &imported));
-		check_foreign_vector("redis", string.data, string.size, &seed);
+		check_foreign_vector(format_named("redis"), string.data, string.size, &seed);
 		free(string.data);
 		sketch_free(&sketch);
 		sketch_free(&imported);
