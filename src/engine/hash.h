@@ -1,7 +1,7 @@
 /*
  * hash.h
  *	  Austin Appleby's MurmurHash64A, which fills compact sketches, and his
- *	  MurmurHash3, which fills classic ones.
+ *	  MurmurHash3, which fills classic ones and other systems'.
  *
  * Input is read little-endian on every machine.  Stored sketches depend on
  * these functions: their results must never change.
@@ -43,16 +43,22 @@ murmur2_end(uint64_t state)
 }
 
 HLL_INLINE uint64_t
-hash_string(const void *data, size_t size)
+murmur2(const void *data, size_t size, uint64_t seed)
 {
 	const uint8_t *bytes = data;
-	uint64_t state = murmur2_begin(size);
+	uint64_t state = seed ^ (size * MURMUR2_MULTIPLIER);
 
 	for (; size >= 8; size -= 8, bytes += 8)
 		state = murmur2_word(state, load_le64(bytes));
 	if (size > 0)
 		state = murmur2_tail(state, load_le_short(bytes, size));
 	return murmur2_end(state);
+}
+
+HLL_INLINE uint64_t
+hash_string(const void *data, size_t size)
+{
+	return murmur2(data, size, REDIS_SEED);
 }
 
 /* hash_string of the word's eight little-endian bytes. */
@@ -98,9 +104,15 @@ murmur3_avalanche(uint64_t value)
 	return value ^ value >> 33;
 }
 
-/* The first 64 bits of MurmurHash3 x64 128. */
-HLL_INLINE uint64_t
-murmur3(const void *data, size_t size, uint32_t seed)
+typedef struct Hash128
+{
+	uint64_t first;
+	uint64_t second;
+} Hash128;
+
+/* MurmurHash3 x64 128. */
+HLL_INLINE Hash128
+murmur3_128(const void *data, size_t size, uint32_t seed)
 {
 	const uint8_t *bytes = data;
 	uint64_t first = seed;
@@ -124,7 +136,15 @@ murmur3(const void *data, size_t size, uint32_t seed)
 
 	second ^= size;
 	first = (first ^ size) + second;
-	return murmur3_avalanche(first) + murmur3_avalanche(second + first);
+	second = murmur3_avalanche(second + first);
+	first = murmur3_avalanche(first) + second;
+	return (Hash128){first, first + second};
+}
+
+HLL_INLINE uint64_t
+murmur3(const void *data, size_t size, uint32_t seed)
+{
+	return murmur3_128(data, size, seed).first;
 }
 
 #endif

@@ -22,8 +22,9 @@
 
 #define STATE_ARGUMENT(n) (PG_ARGISNULL(n) ? NULL : (Sketch *) PG_GETARG_POINTER(n))
 
-static Sketch *
-create_state(FunctionCallInfo fcinfo, Shape shape)
+/* An empty sketch, in the aggregate's memory context. */
+Sketch *
+aggregate_create_state(FunctionCallInfo fcinfo, Shape shape)
 {
 	Allocator allocator = context_allocator(aggregate_context(fcinfo));
 	Sketch *state = allocate(&allocator, sizeof(Sketch));
@@ -104,10 +105,10 @@ start_adding(FunctionCallInfo fcinfo)
 		}
 		fcinfo->flinfo->fn_extra = hasher;
 	}
-	return create_state(fcinfo,
-						hasher->classic
-							? classic_shape_from_arguments(fcinfo, 2)
-							: compact_shape(ORIGIN_NATIVE, precision_argument(fcinfo)));
+	return aggregate_create_state(
+		fcinfo, hasher->classic
+					? classic_shape_from_arguments(fcinfo, 2)
+					: compact_shape(ORIGIN_NATIVE, precision_argument(fcinfo)));
 }
 
 static pg_noinline void
@@ -148,7 +149,7 @@ add_hashval_trans(PG_FUNCTION_ARGS)
 	Sketch *state = STATE_ARGUMENT(0);
 
 	if (unlikely(state == NULL))
-		state = create_state(fcinfo, classic_shape_from_arguments(fcinfo, 2));
+		state = aggregate_create_state(fcinfo, classic_shape_from_arguments(fcinfo, 2));
 	if (!PG_ARGISNULL(1))
 		sketch_add(state, PG_GETARG_INT64(1));
 	PG_RETURN_POINTER(state);
@@ -177,7 +178,7 @@ hll_union_trans(PG_FUNCTION_ARGS)
 	if (!PG_ARGISNULL(1))
 	{
 		if (unlikely(state == NULL))
-			state = create_state(fcinfo, BLANK_SHAPE);
+			state = aggregate_create_state(fcinfo, BLANK_SHAPE);
 		hll_merge_datum(state, PG_GETARG_DATUM(1));
 	}
 	return state_or_null(fcinfo, state);
@@ -194,7 +195,7 @@ hll_union_internal(PG_FUNCTION_ARGS)
 	if (other != NULL)
 	{
 		if (state == NULL)
-			state = create_state(fcinfo, BLANK_SHAPE);
+			state = aggregate_create_state(fcinfo, BLANK_SHAPE);
 		hll_merge_sketch(state, other);
 	}
 	return state_or_null(fcinfo, state);

@@ -1,4 +1,4 @@
-"""hll_import_text: the systems that have a text of their own, and the ways people carry the rest."""
+"""hll_import_text: the texts of three systems, and the ways that people carry the rest."""
 
 import base64
 import csv

@@ -1,0 +1,140 @@
+/*
+ * system.c
+ *	  The systems that hll_add_agg_for can hash for, and their hash functions.
+ *
+ * Stored sketches, ours and theirs, depend on everything here.
+ */
+#include "pg/hash/system.h"
+
+#include "access/transam.h"
+#include "catalog/pg_type.h"
+#include "parser/parse_type.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+#include "utils/typcache.h"
+
+#include "engine/fingerprint.h"
+#include "engine/hash.h"
+#include "format/foreign.h"
+#include "pg/catalog.h"
+
+#define DATASKETCHES_SEED 9001
+
+/* We hold the hash of a system that indexes by the top bits read backwards. */
+static inline uint64
+reversed(uint64 hash)
+{
+	return (uint64) reverse_bits((uint32) hash, 32) << 32 |
+		   reverse_bits(hash >> 32, 32);
+}
+
+/* The library does not count an empty string. */
+static uint64
+datasketches_hash(const void *bytes, size_t size)
+{
+	Hash128 hash = murmur3_128(bytes, size, DATASKETCHES_SEED);
+
+	/* Setting bit 1 caps the rank at 63. */
+	return ranked_hash((uint32) hash.first,
+					   size == 0 ? 0 : __builtin_clzll(hash.second | 2) + 1);
+}
+
+static uint64
+bigquery_hash(const void *bytes, size_t size)
+{
+	return reversed(fingerprint2011(bytes, size));
+}
+
+static uint64
+trino_hash(const void *bytes, size_t size)
+{
+	return reversed(murmur3(bytes, size, 0));
+}
+
+static uint64
+timescale_hash(Hasher *hasher, Datum value)
+{
+	return reversed(DatumGetUInt64(FunctionCall2Coll(
+		&hasher->function, hasher->collation, value, UInt64GetDatum(0))));
+}
+
+static uint64
+timescale_literal_hash(Hasher *hasher, Datum value)
+{
+	return timescale_hash(hasher, CStringGetTextDatum(DatumGetCString(value)));
+}
+
+/* The toolkit calls the type's own hash function, under the type's own collation. */
+static void
+choose_timescale_hash(SystemHasher *self)
+{
+	Hasher *hasher = &self->hasher;
+	Oid type = hasher->type == UNKNOWNOID ? TEXTOID : hasher->type;
+	Oid function =
+		lookup_type_cache(type, TYPECACHE_HASH_EXTENDED_PROC)->hash_extended_proc;
+
+	if (!OidIsValid(function))
+		ereport(
+			ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION),
+			errmsg("cannot hash values of type %s for timescale", format_type_be(type)),
+			errdetail("The type has no 64-bit hash function."),
+			errhint("Cast the value as it was cast for the toolkit, such as to text."));
+	fmgr_info_cxt(function, &hasher->function, hasher->context);
+	hasher->collation = get_typcollation(type);
+	hasher->hash = hasher->type == UNKNOWNOID ? timescale_literal_hash : timescale_hash;
+	if (type < FirstGenbkiObjectId)
+	{
+		Type entry = typeidType(type);
+		const char *name = typeTypeName(entry);
+
+		self->value_type =
+			timescale_value_type(reader_of((const uint8_t *) name, strlen(name)));
+		ReleaseSysCache(entry);
+	}
+}
+
+static void
+choose_redis_hash(SystemHasher *self)
+{
+	Hasher *hasher = &self->hasher;
+
+	*hasher = *hasher_create(hasher->type, hasher->collation, hasher->context);
+}
+
+static const System systems[] = {
+	{"datasketches", ORIGIN_DATASKETCHES, choose_bytes_hash, datasketches_hash,
+	 .fractions = FRACTIONS_DOUBLE_ONE_ZERO},
+	{"datasketches-utf16", ORIGIN_DATASKETCHES, choose_bytes_hash, datasketches_hash,
+	 .fractions = FRACTIONS_DOUBLE_ONE_ZERO, .utf16 = true},
+	{"bigquery", ORIGIN_BIGQUERY, choose_bytes_hash, bigquery_hash,
+	 .fractions = FRACTIONS_NUMERIC},
+	{"bigquery-bignumeric", ORIGIN_BIGQUERY, choose_bytes_hash, bigquery_hash,
+	 .fractions = FRACTIONS_BIGNUMERIC},
+	{"trino", ORIGIN_TRINO, choose_bytes_hash, trino_hash,
+	 .fractions = FRACTIONS_DOUBLE},
+	{"timescale", ORIGIN_TIMESCALE, .choose = choose_timescale_hash},
+	{"redis", ORIGIN_NATIVE, .choose = choose_redis_hash},
+};
+
+/* An unknown name is an error. */
+const System *
+find_system(const text *name)
+{
+	return FIND_NAMED("system", name, systems);
+}
+
+/* A type that the system has no rule for is an error. */
+void
+system_hasher_init(SystemHasher *hasher, const System *system, Oid type, Oid collation,
+				   MemoryContext context)
+{
+	check_not_sketch_type(type, "hll_union_agg()");
+	if (type_is_hashval(type))
+		ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
+				errmsg("cannot add a hash value to a sketch for %s", system->name),
+				errhint("Pass the value itself, without an hll_hash function."));
+	*hasher = (SystemHasher){.hasher = *hasher_allocate(type, collation, context),
+							 .system = system};
+	system->choose(hasher);
+}

@@ -1,0 +1,175 @@
+"""hll_add_agg_for and hll_export, against what the real libraries hash, build and read."""
+
+import struct
+
+import psycopg
+import pytest
+from helpers import FORCE_PARALLEL, data_rows, plan, rows, value
+
+SYSTEMS = ["datasketches", "datasketches-utf16", "bigquery", "trino", "timescale", "redis"]
+
+
+def filled(registers):
+    return [(index, rank) for index, rank in enumerate(registers) if rank]
+
+
+def built(row, system):
+    """A sketch of the values that a library's vector holds, or of one NULL."""
+    kind = "text" if "utf8" in row["name"] else "float8" if "double" in row["name"] else "bigint"
+    return f"""(SELECT hll_add_agg_for(g::{kind}, '{system}', {row['precision']}) FROM
+        (SELECT generate_series({row['first']}, {row['last']}) UNION ALL SELECT NULL) s(g))"""
+
+
+def test_values_go_to_the_librarys_register_with_its_rank(db):
+    inputs = {
+        "int32": ("%s::int", "", str),
+        "int64": ("%s::bigint", "", str),
+        "numeric": ("%s::numeric", "", str),
+        "bignumeric": ("%s::numeric", "-bignumeric", str),
+        "double": ("%b::float8", "", lambda bits: struct.unpack(">d", bytes.fromhex(bits))[0]),
+        "bytes": ("%s::bytea", "", lambda digits: bytes.fromhex(digits.strip("-"))),
+        "text": ("%s::text", "", lambda digits: bytes.fromhex(digits.strip("-")).decode()),
+        "text16": ("%s::text", "-utf16", lambda digits: bytes.fromhex(digits.strip("-")).decode()),
+    }
+    for row in data_rows("hashes.tsv"):
+        argument, suffix, parse = inputs[row["type"]]
+        registers = value(db, f"""SELECT hll_registers(hll_add_agg_for({argument},
+            '{row['system']}{suffix}', {row['precision']}))""", parse(row["value"]))
+        expected = [] if row["hash"] == "skip" else [(int(row["index"]), int(row["rank"]))]
+        assert filled(registers) == expected, row
+
+
+@pytest.mark.parametrize("system", ["datasketches", "bigquery", "trino", "timescale"])
+def test_a_sketch_built_here_is_the_librarys_and_adds_nothing_to_it(db, system):
+    vectors = [row for row in data_rows("foreign.tsv") if row["format"] == system and row["first"]
+               and (system != "bigquery" or int(row["precision"]) >= 10)]
+    vectors += data_rows("timescale.tsv") if system == "timescale" else []
+    assert len(vectors) > 10
+    for row in vectors:
+        registers, count, merged = rows(db, f"""
+            SELECT md5(hll_registers(ours)), hll_count(theirs), hll_count(ours || theirs)
+            FROM {built(row, system)} s(ours), hll_import_text(%s, %s) theirs""",
+                                        row.get("hex") or row["text"], system)[0]
+        assert registers == row["registers_md5"], row["name"]
+        assert merged == count, row["name"]
+
+
+def without_value_count(message):
+    """BigQuery's second field, in whose place we write the estimate."""
+    end = next(i for i in range(3, len(message)) if message[i] < 128)
+    count = sum((byte & 127) << 7 * i for i, byte in enumerate(message[3:end + 1]))
+    return message[:3] + message[end + 1:], count
+
+
+def test_exports_are_the_bytes_that_the_libraries_read(db):
+    for row in data_rows("exports.tsv"):
+        expected = bytes.fromhex(row["hex"])
+        exported, count = rows(db, f"""SELECT hll_export(h, '{row['format']}'), hll_count(h)
+            FROM {built(row, row['format'])} s(h)""")[0]
+        if row["format"] == "bigquery":
+            assert without_value_count(exported) == (without_value_count(expected)[0], count)
+        else:
+            assert exported == expected, row["name"]
+
+
+def test_an_import_exports_as_the_librarys_own_bytes(db):
+    """Where the library's bytes hold nothing that we drop."""
+    names = {"p12-n0", "p12-n512", "p12-n1000000", "p10-sp15-n0", "p12-sp17-n10", "p24-sp25-n300"}
+    vectors = [row for row in data_rows("foreign.tsv") if row["name"] in names]
+    assert len(vectors) == len(names)
+    for row in vectors:
+        query = f"SELECT hll_export(hll_import(%s, '{row['format']}'), '{row['format']}')"
+        assert value(db, query, bytes.fromhex(row["hex"])).hex() == row["hex"], row["name"]
+
+
+@pytest.mark.parametrize("system, fine, coarse", [("trino", 16, 12), ("redis", 16, 14)])
+def test_an_export_folds_to_the_one_precision(db, system, fine, coarse):
+    for count in 3, 50000:
+        assert value(db, f"""SELECT hll_export(hll_add_agg_for(g, '{system}', {fine}), '{system}')
+            = hll_export(hll_add_agg_for(g, '{system}', {coarse}), '{system}')
+            FROM generate_series(1, {count}) g""")
+
+
+def test_types_that_a_system_spells_alike_give_one_sketch(db):
+    db.execute("""CREATE DOMAIN id AS int; CREATE DOMAIN word AS text;
+        CREATE COLLATION caseless (provider = icu, locale = 'und-u-ks-level2',
+                                   deterministic = false)""")
+    for system in SYSTEMS:
+        groups = [
+            ["-42::smallint", "-42", "-42::bigint", "(-42)::id"],
+            ["'Zoë'::text", "'Zoë'", "'Zoë'::varchar", "'Zoë'::word"],
+        ]
+        if system != "redis":
+            groups[1].append("'Zoë'::text COLLATE caseless")
+        if system == "bigquery":
+            groups += [["1.5", "1.500000000000"], ["'a'::text", "'a'::bytea", "'a'::name"]]
+        elif system != "redis":
+            groups.append(["0.1::real", "0.1::real::float8"])
+        for group in groups:
+            sketches = rows(db, "SELECT " + ", ".join(
+                f"hll_add_agg_for({each}, '{system}')" for each in group))[0]
+            assert len(set(sketches)) == 1, (system, group)
+
+
+def test_timescale_takes_any_type_by_its_own_hash_function(db):
+    for argument, function in [
+        ("'2025-01-01'::date", "hashint4extended('2025-01-01'::date - '2000-01-01', 0)"),
+        ("md5('a')::uuid", "uuid_hash_extended(md5('a')::uuid, 0)"),
+        ("1.50", "hash_numeric_extended(1.5, 0)"),
+        ("ARRAY['a', 'b']", "hash_array_extended(ARRAY['a', 'b'], 0)"),
+    ]:
+        bits = f"{value(db, f'SELECT {function}') % 2 ** 64:064b}"
+        registers = value(db, f"SELECT hll_registers(hll_add_agg_for({argument}, 'timescale'))")
+        assert filled(registers) == [(int(bits[:15], 2), bits[15:].index("1") + 1)], argument
+
+
+def test_redis_is_the_plain_aggregate(db):
+    assert value(db, """SELECT hll_add_agg_for((g, g::text), 'redis') = hll_add_agg((g, g::text))
+        AND hll_add_agg_for(g, 'Redis', 9) = hll_add_agg(g, 9) FROM generate_series(1, 5000) g""")
+
+
+@pytest.mark.parametrize("system", ["datasketches", "datasketches-utf16", "bigquery", "trino"])
+def test_text_is_converted_from_the_servers_encoding(db, latin1_db, system):
+    query = f"""SELECT hll_add_agg_for(t, '{system}')
+        FROM unnest(ARRAY['plain', 'Zoë', repeat('é', 9000)]) t"""
+    assert value(latin1_db, query) == value(db, query)
+
+
+def test_numbers_that_bigquery_cannot_hold_are_refused(db):
+    for system, fits, beyond in [
+        ("bigquery", ["1e29 - 1e-9", "1e-9 - 1e29"], ["1e29", "-1e29", "1e-10", "1e1000"]),
+        ("bigquery-bignumeric", [f"{2 ** 255 - 1}e-38", f"-{2 ** 255}e-38"],
+         [f"{2 ** 255}e-38", f"-{2 ** 255 + 1}e-38", "1e39", "1e-39", "'NaN'", "'-Infinity'"]),
+    ]:
+        query = f"SELECT hll_count(hll_add_agg_for(({{}})::numeric, '{system}'))"
+        for number in fits:
+            assert value(db, query.format(number)) == 1
+        for number in beyond:
+            with pytest.raises(psycopg.errors.NumericValueOutOfRange, match="does not fit"):
+                db.execute(query.format(number))
+
+
+def test_each_group_may_have_its_own_system(db):
+    together = dict(rows(db, """SELECT s, hll_add_agg_for(g::text, s)
+        FROM generate_series(1, 50) g, unnest(%s::text[]) s GROUP BY s""", SYSTEMS))
+    assert together == {system: value(db, f"""SELECT hll_add_agg_for(g::text, '{system}')
+        FROM generate_series(1, 50) g""") for system in SYSTEMS}
+
+
+def make_events(db):
+    """Groups of every size, one of them with only NULL and one with only empty strings."""
+    db.execute("""CREATE TABLE t AS SELECT length(g::text) AS k, g::bigint AS n,
+            CASE WHEN g % 7 > 0 THEN md5(g::text) ELSE '' END AS s FROM generate_series(1, 30000) g
+        UNION ALL VALUES (8, NULL::bigint, NULL), (9, 1, ''); ANALYZE t""")
+    calls = ", ".join(f"hll_add_agg_for(n, '{each}'), hll_add_agg_for(s, '{each}', 11)"
+                      for each in SYSTEMS)
+    return f"SELECT k, {calls} FROM t GROUP BY k ORDER BY k"
+
+
+def test_parallel_workers_give_the_same_bytes(db):
+    query = make_events(db)
+    db.execute("SET hll.enable_direct_scan = off")
+    serial = rows(db, query)
+    db.execute(FORCE_PARALLEL)
+    assert "Partial" in plan(db, query)
+    assert rows(db, query) == serial
