@@ -1,0 +1,81 @@
+"""A database filled by a release gives that release's answers: swapped, updated and dumped.
+
+Each fixture is a dump made by the real library, and holds the answers that it gave. Restored
+under its own version's script, which is frozen, it is the database of a user who has only
+swapped the files. test/release/record.py makes the fixtures.
+"""
+
+import hashlib
+
+import pytest
+from catalogs import catalog
+from helpers import FORCE_PARALLEL, rows, value
+from servers import CHECKOUT
+
+RELEASES = ["1.0"]
+RELEASED_SCRIPTS = {"hll--1.0.sql": "6cd372b697841b9b"}
+
+CHANGED_ANSWERS = "SELECT query FROM answers WHERE answer(query) IS DISTINCT FROM answer"
+
+PLANS = [
+    "RESET ALL",
+    "SET enable_seqscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off",
+    f"RESET ALL; {FORCE_PARALLEL}; SET hll.enable_direct_scan = off",
+]
+
+
+def assert_same_answers(db):
+    assert value(db, "SELECT count(answer) FROM answers") >= 18
+    for settings in PLANS:
+        db.execute(settings)
+        assert rows(db, CHANGED_ANSWERS) == [], settings
+
+    with db.transaction(force_rollback=True):
+        # Stored index entries are the ones that would be made now.
+        db.execute("CREATE EXTENSION amcheck")
+        for index in "by_count", "by_cardinality", "by_bytes", "by_day_hash":
+            db.execute(f"SELECT bt_index_check('{index}', heapallindexed => true)")
+
+        # So are generated columns and materialized views, and the sketches still take values.
+        db.execute("""UPDATE daily SET users = hll_add(users, (3 ^ day)::int),
+                classic = classic || hll_hash_bigint((3 ^ day)::bigint) WHERE day < 100;
+            REFRESH MATERIALIZED VIEW weekly""")
+        assert rows(db, CHANGED_ANSWERS) == []
+
+
+def restore(server, db, dump):
+    server.client("psql", db.info.dbname, "-X", "-v", "ON_ERROR_STOP=1", stdin=dump)
+
+
+def fixture_of(version):
+    return (CHECKOUT / f"test/data/release-{version}.dump").read_bytes()
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_files_swapped_then_updated_then_dumped(server, db, version):
+    name, new_catalog = db.info.dbname, catalog(db)
+    db.execute(f"DROP EXTENSION hll; CREATE EXTENSION hll VERSION '{version}'")
+    restore(server, db, fixture_of(version))
+    assert catalog(db) != new_catalog
+    assert_same_answers(db)
+    assert value(db, "SELECT estimate FROM hll_analyze('daily', '{day}')") == 10
+
+    db.execute("ALTER EXTENSION hll UPDATE")
+    assert catalog(db) == new_catalog
+    assert_same_answers(db)
+
+    db.execute(f"CREATE DATABASE {name}_copy")
+    with server.connect(f"{name}_copy") as copy:
+        restore(server, copy, server.client("pg_dump", name))
+        assert_same_answers(copy)
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_the_releases_own_dump_restores_into_this_version(server, db, version):
+    restore(server, db, fixture_of(version))
+    assert_same_answers(db)
+
+
+def test_released_scripts_are_unchanged():
+    for name, digest in RELEASED_SCRIPTS.items():
+        assert hashlib.sha256((CHECKOUT / name).read_bytes()).hexdigest()[:16] == digest
