@@ -21,7 +21,7 @@ EXTRA_CLEAN = build
 # A fused multiply-add would make estimates differ from one CPU to another.
 PORTABLE_CFLAGS = -ffp-contract=off
 PG_CPPFLAGS = -Isrc $(if $(SERVER_ASSERTS),,-DHLL_NO_ASSERTIONS)
-PG_CFLAGS = $(PORTABLE_CFLAGS) $(CFLAGS_VECTORIZE) -Wno-declaration-after-statement
+PG_CFLAGS = $(PORTABLE_CFLAGS) $(CFLAGS_VECTORIZE) -fvisibility=hidden -Wno-declaration-after-statement
 SHLIB_LINK = -lm
 
 # The JIT has nothing to gain from inlining these functions.
@@ -43,7 +43,6 @@ clean:
 endif
 
 $(OBJS): $(ALL_HEADERS) build/server
-$(CORE_SOURCES:.c=.o): override CFLAGS += -fvisibility=hidden
 
 upgrade/hll--%--1.0.sql: upgrade/prelude.sql upgrade/build.sed hll--1.0.sql
 	sed -f upgrade/build.sed hll--1.0.sql | cat upgrade/prelude.sql - >$@

@@ -33,11 +33,13 @@ extern Datum hll_hash_8byte(PG_FUNCTION_ARGS);
 extern Datum hll_hash_varlena(PG_FUNCTION_ARGS);
 extern Datum hll_hash_any(PG_FUNCTION_ARGS);
 extern Datum hll_add_value_trans(PG_FUNCTION_ARGS);
+extern Datum hll_add_for_trans(PG_FUNCTION_ARGS);
 extern Datum hll_add_trans0(PG_FUNCTION_ARGS);
 extern Datum hll_add_trans1(PG_FUNCTION_ARGS);
 extern Datum hll_add_trans2(PG_FUNCTION_ARGS);
 extern Datum hll_add_trans3(PG_FUNCTION_ARGS);
 extern Datum hll_add_trans4(PG_FUNCTION_ARGS);
+extern Datum hll_union_trans(PG_FUNCTION_ARGS);
 extern Datum hll_deserialize(PG_FUNCTION_ARGS);
 
 /* By symbol and not by address, so that asking about a type loads no library. */
@@ -108,10 +110,25 @@ state_is_added_sketch(Oid transition, Oid deserialize)
 {
 	PGFunction add = function_address(transition);
 
-	return (add == hll_add_value_trans || add == hll_add_trans0 ||
-			add == hll_add_trans1 || add == hll_add_trans2 || add == hll_add_trans3 ||
-			add == hll_add_trans4) &&
+	return (add == hll_add_value_trans || add == hll_add_for_trans ||
+			add == hll_add_trans0 || add == hll_add_trans1 || add == hll_add_trans2 ||
+			add == hll_add_trans3 || add == hll_add_trans4) &&
 		   function_address(deserialize) == hll_deserialize;
+}
+
+/* The same for functions that merge sketches. */
+bool
+state_is_merged_sketch(Oid transition, Oid deserialize)
+{
+	return function_address(transition) == hll_union_trans &&
+		   function_address(deserialize) == hll_deserialize;
+}
+
+/* Does it hash a value as hasher_create says? */
+bool
+transition_hashes_natively(Oid transition)
+{
+	return function_address(transition) == hll_add_value_trans;
 }
 
 /* Returns false if the database does not have the extension. */

@@ -13,6 +13,8 @@ extern bool type_is_hashval(Oid type);
 extern PGFunction function_address(Oid function);
 extern bool function_is_classic_hash(Oid function);
 extern bool state_is_added_sketch(Oid transition, Oid deserialize);
+extern bool state_is_merged_sketch(Oid transition, Oid deserialize);
+extern bool transition_hashes_natively(Oid transition);
 
 /* The extension, as the current database has it. */
 typedef struct Installation

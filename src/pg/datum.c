@@ -11,8 +11,8 @@
 #include "funcapi.h"
 #include "miscadmin.h"
 
-#include "pg/plan/hook.h"
 #include "pg/settings.h"
+#include "pg/toast.h"
 
 /*
  * Engine calls that take long are those that allocate, so this is where they

@@ -21,11 +21,13 @@ _PG_init(void)
 /*
  * The planner asks this about the cost of our transition functions.  It has no
  * answer, but the question loads the library before the grouping hook is due,
- * so the direct scan serves a session's first query without preloading.
+ * so the direct scan serves a session's first query without preloading.  It is also
+ * a good moment to see whether another extension has come after us.
  */
 PG_FUNCTION_INFO_V1(hll_planner_support);
 Datum
 hll_planner_support(PG_FUNCTION_ARGS)
 {
+	direct_scan_take_last_turn();
 	PG_RETURN_POINTER(NULL);
 }

@@ -67,6 +67,10 @@ static const Definition definitions[SETTING_COUNT] = {
 		{"hll.enable_direct_scan",
 		 "Enables the planner's use of direct scans for hll aggregates.",
 		 .is_boolean = true, .initial = true, .flags = GUC_EXPLAIN},
+	[SETTING_EXPLAIN_DIRECT_SCAN] =
+		{"hll.explain_direct_scan",
+		 "Reports whether the direct scan can serve each aggregation, and why not.",
+		 .is_boolean = true, .initial = false},
 };
 
 static bool defined = false;

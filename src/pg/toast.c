@@ -11,9 +11,7 @@
  * with its value's ID and sequence number.  Anything unexpected sends the caller
  * to the server's own detoasting, which is also where errors come from.
  */
-#include "pg/exec/scan.h"
-
-#if HLL_DIRECT_SCAN
+#include "pg/toast.h"
 
 #include "access/detoast.h"
 #include "access/genam.h"
@@ -28,11 +26,13 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "pg/plan/hook.h"
 #include "pg/settings.h"
 
 /* Fetches to sit out after a fresh hint fails, so that random access pays little. */
 #define PAUSE 32
+
+/* About as many as a search of the index reads. */
+#define PAGES_TO_SEARCH 3
 
 enum ChunkColumn
 {
@@ -44,7 +44,7 @@ enum ChunkColumn
 static struct
 {
 	Oid relation;
-	BlockNumber block; /* where the chunks of the last value began, or ended */
+	BlockNumber block; /* where the last value ended, or a little before */
 	bool fresh;		   /* straight from the index, and not yet of any use */
 	int pause;
 } hint;
@@ -126,14 +126,19 @@ block_exists(Relation relation, BlockNumber block)
 		   block < RelationGetNumberOfBlocks(relation);
 }
 
+/* Steps over the whole pages that the rest of a value fills, without reading them. */
+static void
+hint_past(BlockNumber block, size_t bytes_left)
+{
+	hint.block =
+		block +
+		(BlockNumber) (bytes_left / (TOAST_MAX_CHUNK_SIZE * EXTERN_TUPLES_PER_PAGE));
+}
+
 static bool
 follow_hint(Assembly *value, Relation relation)
 {
-	/* Allow for the rest of a value like this one, of which only the start was read. */
-	BlockNumber give_up = hint.block +
-						  (BlockNumber) (value->total_size / (TOAST_MAX_CHUNK_SIZE *
-															  EXTERN_TUPLES_PER_PAGE)) +
-						  1;
+	BlockNumber give_up = hint.block + PAGES_TO_SEARCH - 1;
 
 	for (BlockNumber block = hint.block;
 		 block <= give_up && block_exists(relation, block); block++)
@@ -144,7 +149,7 @@ follow_hint(Assembly *value, Relation relation)
 		take_chunks_from_page(value, relation, block);
 		if (value->done == value->wanted)
 		{
-			hint.block = block;
+			hint_past(block, value->total_size - value->done);
 			return true;
 		}
 		if (value->done > before)
@@ -155,14 +160,15 @@ follow_hint(Assembly *value, Relation relation)
 
 /* Asks the index where the value's first chunk is.  Any version of it will do. */
 static void
-take_hint_from_index(Oid id, Relation relation)
+take_hint_from_index(const Assembly *value, Relation relation)
 {
 	Relation *indexes;
 	int index_count;
 	int valid = toast_open_indexes(relation, AccessShareLock, &indexes, &index_count);
 	ScanKeyData key;
 
-	ScanKeyInit(&key, CHUNK_ID, BTEqualStrategyNumber, F_OIDEQ, ObjectIdGetDatum(id));
+	ScanKeyInit(&key, CHUNK_ID, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(value->id));
 
 	SysScanDesc scan =
 		systable_beginscan_ordered(relation, indexes[valid], SnapshotAny, 1, &key);
@@ -171,7 +177,7 @@ take_hint_from_index(Oid id, Relation relation)
 	if (HeapTupleIsValid(tuple))
 	{
 		hint.relation = RelationGetRelid(relation);
-		hint.block = ItemPointerGetBlockNumber(&tuple->t_self);
+		hint_past(ItemPointerGetBlockNumber(&tuple->t_self), value->total_size);
 	}
 	systable_endscan_ordered(scan);
 	toast_close_indexes(indexes, index_count, AccessShareLock);
@@ -190,7 +196,7 @@ assemble(Assembly *value, Relation relation)
 	if (hint.fresh)
 		hint.pause = PAUSE;
 	else
-		take_hint_from_index(value->id, relation);
+		take_hint_from_index(value, relation);
 	hint.fresh = !hint.fresh;
 	return false;
 }
@@ -201,7 +207,8 @@ direct_toast_fetch(const bytea *external, size_t limit)
 {
 	struct varatt_external pointer;
 
-	if (!hll_enable_direct_scan || !VARATT_IS_EXTERNAL_ONDISK(external))
+	if (!HLL_DIRECT_SCAN || !hll_enable_direct_scan ||
+		!VARATT_IS_EXTERNAL_ONDISK(external))
 		return NULL;
 	if (hint.pause > 0)
 	{
@@ -225,5 +232,3 @@ direct_toast_fetch(const bytea *external, size_t limit)
 	pfree(result);
 	return NULL;
 }
-
-#endif

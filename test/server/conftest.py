@@ -2,6 +2,7 @@
 
 import itertools
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -52,12 +53,12 @@ def other(server, db):
 
 @pytest.fixture(scope="session")
 def direct_scan(server):
-    """Skips the test on a major that the direct scan is not built for."""
+    """Skips the test on a server where the direct scan is never offered."""
     with new_database(server) as connection:
         query = "SELECT hll_add_agg(relpages) FROM pg_class"
         if DIRECT_SCAN not in plan(connection, query):
-            assert connection.info.server_version // 10000 not in (15, 17, 18)
-            pytest.skip("the direct scan is not built for this PostgreSQL")
+            assert connection.info.server_version >= 200000 or sys.maxsize < 2**32
+            pytest.skip("the direct scan is not offered on this PostgreSQL")
 
 
 @pytest.fixture

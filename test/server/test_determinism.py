@@ -42,6 +42,7 @@ def test_a_parallel_union_gives_the_same_bytes(db):
     db.execute("""CREATE TABLE t AS SELECT hll_add_agg(g) AS h
         FROM generate_series(1, 100000) g GROUP BY g / 10; ANALYZE t""")
     whole = rows(db, "SELECT hll_add_agg(g) FROM generate_series(1, 100000) g")
-    db.execute(FORCE_PARALLEL)
-    assert "Partial Aggregate" in plan(db, "SELECT hll_union_agg(h) FROM t")
-    assert rows(db, "SELECT hll_union_agg(h) FROM t") == whole
+    for direct in "on", "off":
+        db.execute(f"{FORCE_PARALLEL}; SET hll.enable_direct_scan = {direct}")
+        assert "Partial" in plan(db, "SELECT hll_union_agg(h) FROM t")
+        assert rows(db, "SELECT hll_union_agg(h) FROM t") == whole

@@ -1,6 +1,4 @@
-"""The direct scan against the ordinary plan, on seeded random tables and queries."""
-
-import random
+"""The direct scan against the ordinary plan, in the cases that need a table of their own."""
 
 import psycopg
 import pytest
@@ -9,138 +7,6 @@ from helpers import (
 )
 
 pytestmark = pytest.mark.usefixtures("direct_scan")
-
-# A type's values from an integer x, and its hll_hash function.
-TYPES = {
-    "smallint": ("(x % 30000 - 9)::smallint", "smallint"),
-    "integer": ("x - 9", "integer"),
-    "bigint": ("(x - 9) * (1 + x % 2 * 5000000000)", "bigint"),
-    "boolean": ("x % 3 = 0", "boolean"),
-    "date": ("date '1999-12-25' + x", "any"),
-    "timestamp": ("timestamp '1999-12-25' + x * interval '7 hours'", "any"),
-    "uuid": ("md5(x::text)::uuid", "any"),
-    "float8": ("x / 4.0", "any"),
-    "interval": ("x * interval '1 minute'", "any"),
-    "name": ("x::text", "any"),
-    "text": ("repeat(md5(x::text), CASE x % 500 WHEN 7 THEN 9000 ELSE x % 6 END)", "text"),
-    "varchar": ("x::text", "text"),
-    "char(9)": ("x::text", "text"),
-    "numeric": ("x / 4.0", "any"),
-    "int[]": ("ARRAY[x, NULL]", "any"),
-}
-FIXED_WIDTH = list(TYPES)[:10]
-ORDERED = ["smallint", "integer", "bigint", "date", "timestamp", "float8"]
-
-
-def literal(kind, x):
-    return TYPES[kind][0].replace("::text", "::TEXT").replace("x", f"({x})")
-
-
-def insert(db, rng, columns):
-    def column_value(kind):
-        nulls = rng.choice([0, 0, 10, 2])
-        return f"""(SELECT ({TYPES[kind][0]})::{kind}
-            FROM (VALUES (abs(hashint4(g + {rng.randrange(99)}) % {rng.choice([4, 60, 9000])})))
-            v (x) WHERE {nulls} = 0 OR g % {nulls or 1} > 0)"""
-
-    db.execute(f"""INSERT INTO t (id, {", ".join(columns)})
-        SELECT g, {", ".join(map(column_value, columns.values()))}
-        FROM generate_series(1, {rng.choice([40, 3000, 6000])}) g""")
-
-
-def make_table(db, rng):
-    columns = {f"c{i}": rng.choice(list(TYPES)) for i in range(rng.randint(3, 10))}
-    definition = "id int, " + ", ".join(f"{name} {kind}" for name, kind in columns.items())
-    db.execute("DROP TABLE IF EXISTS t")
-    if rng.random() < 0.4:
-        # One partition has its columns in another order, and one has partitions itself.
-        backward = ", ".join(reversed(definition.split(", ")))
-        db.execute(f"""CREATE TABLE t ({definition}) PARTITION BY RANGE (id);
-            CREATE TABLE low ({backward});
-            ALTER TABLE t ATTACH PARTITION low FOR VALUES FROM (0) TO (1000);
-            CREATE TABLE high PARTITION OF t DEFAULT PARTITION BY HASH (id);
-            CREATE TABLE even PARTITION OF high FOR VALUES WITH (MODULUS 2, REMAINDER 0);
-            CREATE TABLE odd PARTITION OF high FOR VALUES WITH (MODULUS 2, REMAINDER 1)""")
-    else:
-        db.execute(f"CREATE TABLE t ({definition})")
-    insert(db, rng, columns)
-
-    dropped = rng.choice(list(columns))
-    del columns[dropped]
-    columns["added"] = kind = rng.choice(["integer", "varchar", "uuid"])
-    default = rng.choice(["NULL", literal(kind, 12)])
-    db.execute(f"ALTER TABLE t DROP {dropped}, ADD added {kind} DEFAULT {default}")
-    insert(db, rng, columns)
-    with db.transaction(force_rollback=True):
-        insert(db, rng, columns)
-    db.execute("DELETE FROM t WHERE id % 11 = 0 OR id BETWEEN 1500 AND 2500")
-    db.execute("UPDATE t SET id = id + 1 WHERE id % 7 = 0")
-    db.execute(rng.choice(["ANALYZE t", "VACUUM ANALYZE t"]))
-    return {"id": "integer", **columns}
-
-
-def random_aggregate(rng, columns):
-    name, kind = rng.choice(list(columns.items()))
-    hashed = f"hll_hash_{TYPES[kind][1]}({name}, {rng.randrange(2)})"
-    return rng.choice([
-        f"hll_add_agg({name})",
-        f"hll_add_agg({name}, {rng.randint(4, 16)})",
-        f"hll_count_distinct({name})",
-        f"hll_count_distinct({hashed}, 12)",
-        f"hll_add_agg({hashed})",
-        f"hll_add_agg({hashed}, {rng.randint(4, 12)}, {rng.randint(1, 8)}, 4, {rng.randrange(2)})",
-        "hll_add_agg(hll_hash_bigint(id))",
-    ])
-
-
-def random_condition(rng, columns):
-    name, kind = rng.choice(list(columns.items()))
-    choices = [f"{name} IS NULL", f"{name} IS NOT NULL", f"length({name}::text) % 2 = 0"]
-    choices += ["id / 100 > 3", "(id < 500 OR id > 2800)", "id > (SELECT 700)", "now() > 'epoch'"]
-    if kind in ORDERED:
-        operator, bound = rng.choice("< <= = <> >= >".split()), literal(kind, rng.randrange(30))
-        choices += [f"{name} {operator} {bound}", f"{bound} {operator} {name}"] * 5
-    if kind == "boolean":
-        choices += [name, f"NOT {name}"] * 3
-    return rng.choice(choices)
-
-
-def random_query(rng, columns):
-    keys = [name for name, kind in columns.items() if kind in FIXED_WIDTH]
-    keys += [f"{name}::date" for name, kind in columns.items() if kind == "timestamp"]
-    keys += ["id / 100", "id / 100 % 3", "md5((id % 5)::text)::uuid"]
-    keys = rng.sample(keys, rng.choice([0, 1, 1, 2, 3]))
-    outputs = keys + [random_aggregate(rng, columns) for _ in range(rng.randint(1, 3))]
-    conditions = [random_condition(rng, columns) for _ in range(rng.randrange(3))]
-    return (
-        f"SELECT {', '.join(outputs + rng.choice([[], ['count(*)']]))} FROM t"
-        + (f" WHERE {' AND '.join(conditions)}" if conditions else "")
-        + (f" GROUP BY {', '.join(keys)}" if keys else "")
-        + rng.choice(["", "", " HAVING count(*) > 2", " HAVING hll_count_distinct(id) > 1"])
-    )
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_random_queries_match_the_ordinary_plan(db, seed):
-    rng = random.Random(seed)
-    reports = []
-    for _ in range(5):
-        columns = make_table(db, rng)
-        for _ in range(25):
-            query = random_query(rng, columns)
-            db.execute("RESET ALL")
-            expected = sorted(ordinary(db, query), key=repr)
-
-            # Dear operators favour the direct scan, which is what is being tested.
-            db.execute(f"SET cpu_tuple_cost = 1; SET work_mem = '{rng.choice(['64kB', '4MB'])}'")
-            db.execute(rng.choice([FORCE_PARALLEL, "SET enable_hashagg = off", "", "", ""]))
-            assert sorted(rows(db, query), key=repr) == expected, query
-            reports.append(plan(db, query, "ANALYZE, TIMING OFF"))
-
-    direct = [report for report in reports if DIRECT_SCAN in report]
-    assert len(direct) > 0.7 * len(reports)
-    for feature in "Parallel Custom Scan", "Append", "Disk Usage", "Filter":
-        assert any(feature in report for report in direct), feature
 
 
 @pytest.fixture
@@ -155,8 +21,8 @@ def test_a_sessions_first_query_is_direct(events, other):
 
 
 def scan_report(db, query):
-    scan = value(db, f"EXPLAIN (ANALYZE, FORMAT JSON) {query}")[0]["Plan"]["Plans"][0]
-    assert scan["Custom Plan Provider"] == DIRECT_SCAN
+    scan = value(db, f"EXPLAIN (ANALYZE, FORMAT JSON) {query}")[0]["Plan"]
+    assert scan["Plans"][0]["Custom Plan Provider"] == DIRECT_SCAN
     return scan
 
 
@@ -213,13 +79,13 @@ def test_waiting_partitions_keep_no_large_state_in_memory(db):
     assert scan_report(db, query)["Disk Usage"] > 0
     with db.transaction():
         db.execute(f"DECLARE c CURSOR FOR {query}; FETCH 1 FROM c")
-        held = "SELECT total_bytes FROM pg_backend_memory_contexts WHERE name ~ 'scan partitions'"
+        held = "SELECT total_bytes FROM pg_backend_memory_contexts WHERE name = 'hll partitions'"
         assert value(db, held) < 512 * 1024
     assert sorted(rows(db, query)) == sorted(ordinary(db, query))
 
 
-@pytest.mark.parametrize("count", [32, 33, 64])
-def test_null_flags_of_many_keys_keep_apart_from_the_values(db, count):
+def test_nulls_in_many_keys_keep_apart_from_the_values(db):
+    count = 70
     keys = ", ".join(f"k{i}" for i in range(count))
     values = ", ".join(f"CASE g % 70 WHEN {i} THEN NULL ELSE -(g % 3) END" for i in range(count))
     db.execute(f"CREATE TABLE t (g, {keys}) AS SELECT g, {values} FROM generate_series(1, 2000) g")
@@ -242,10 +108,19 @@ def test_rescans_follow_their_parameters(db, events):
         WHERE day = d AND id NOT IN (SELECT generate_series(1, 100)))
         FROM generate_series(1, 3) d""")
 
-    db.execute(f"{FORCE_PARALLEL}; SET enable_material = off")
-    query = """SELECT * FROM (VALUES (1), (2), (3)) v (d)
-        LEFT JOIN (SELECT hll_count_distinct(user_id) FROM events) s ON true"""
-    assert "loops=3" in plan(db, query, "ANALYZE").split("Gather")[1].splitlines()[0]
+
+@pytest.mark.parametrize("settings", ["", FORCE_PARALLEL], ids=["serial", "parallel"])
+@pytest.mark.parametrize("work_mem, readings", [("4MB", 1), ("64kB", 3)])
+def test_rescans_read_the_table_again_only_if_groups_spilled(
+    db, events, settings, work_mem, readings
+):
+    db.execute(f"""{settings}; SET enable_material = off; SET work_mem = '{work_mem}';
+        SET hash_mem_multiplier = 1; SET cpu_tuple_cost = 1""")
+    query = """SELECT d, count(*), sum(n) FROM (VALUES (1), (2), (3)) v (d)
+        LEFT JOIN (SELECT hll_count_distinct(id, 16) n FROM events GROUP BY day) s ON n > d
+        GROUP BY d ORDER BY d"""
+    reader = "Gather" if settings else DIRECT_SCAN
+    assert f"loops={readings})" in plan(db, query, "ANALYZE").split(reader)[1].splitlines()[0]
     assert_direct_and_same(db, query)
 
 
@@ -306,27 +181,6 @@ def test_table_statistics_count_every_row(db, events):
         before = value(db, counter)
         db.execute("SELECT hll_add_agg(user_id) FROM events")
         assert value(db, counter) - before == 30000
-
-
-def test_other_queries_get_the_ordinary_plan(db, events):
-    db.execute("""CREATE TABLE indexed AS TABLE events; CREATE INDEX ON indexed (id); ANALYZE""")
-    for query in [
-        "SELECT hll_add_agg(user_id) FROM indexed WHERE id < 50",
-        "SELECT count(*) FROM events",
-        "SELECT hll_add_agg(user_id), sum(id::bigint) FROM events",
-        "SELECT hll_add_agg(user_id) FILTER (WHERE day = 1) FROM events",
-        "SELECT hll_add_agg(DISTINCT user_id) FROM events",
-        "SELECT hll_add_agg(user_id, 10 + day) FROM events GROUP BY day",
-        "SELECT hll_add_agg(user_id) FROM events GROUP BY day::text",
-        "SELECT hll_add_agg(user_id) FROM events GROUP BY ROLLUP (day)",
-        "SELECT hll_add_agg(events) FROM events",
-        "SELECT hll_add_agg(ctid) FROM events",
-        "SELECT hll_add_agg(user_id) FROM events WHERE random() < 0.5",
-        "SELECT hll_add_agg(user_id) FROM events TABLESAMPLE SYSTEM (50)",
-        "SELECT hll_add_agg(a.user_id) FROM events a JOIN indexed USING (id)",
-        "SELECT hll_add_agg(id) FROM (TABLE events UNION ALL TABLE indexed) s",
-    ]:
-        assert DIRECT_SCAN not in plan(db, query), query
 
 
 def test_a_function_redefined_after_planning(db, events):

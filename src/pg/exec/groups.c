@@ -1,19 +1,26 @@
 /*
  * groups.c
- *	  The hash table of a direct scan's groups.
+ *	  The hash table of groups.
  *
  * With many groups, a row misses the cache three times: on its slot, its group
  * and its sketch's list.  A batch takes each step for all its rows before the
- * next, so that the misses overlap.  Rows in a run of equal keys share a lookup.
+ * next, so that the misses overlap.
  */
 #include "pg/exec/groups.h"
 
-#if HLL_DIRECT_SCAN
+#include "executor/executor.h"
+#include "miscadmin.h"
 
-#include "pg/datum.h"
+#include "engine/base.h"
 
 #define FIRST_SLOTS 16
 #define CHUNK_BYTES 8192
+
+/* Up to this size a table is kept so empty that a probe seldom takes a second step. */
+#define ROOMY_SLOTS 4096
+
+/* Beyond this, the groups' memory is worth prefetching. */
+#define CACHED_BYTES ((Size) 1024 * 1024)
 
 typedef struct Slot
 {
@@ -25,23 +32,70 @@ struct GroupTable
 {
 	const GroupLayout *layout;
 	MemoryContext context;
-	Allocator allocator;
 	Slot *slots;
 	uint32 mask;
 	uint32 size;
+	uint32 capacity;
 
-	/* Groups lie in chunks, in the order that they were first seen. */
+	/* Groups lie in chunks, in the order that they were first seen, and never move. */
 	Size group_bytes;
 	int chunk_bits;
 	char **chunks;
 };
 
-/* A table with this many slots is at most half full. */
+static Aggregate *
+create_aggregate(const AggregateSpec *spec, const AggregateHost *host)
+{
+	check_right_to_execute(spec->call->aggfnoid, GetUserId(), OBJECT_AGGREGATE);
+	if (spec->kind <= AGGREGATE_UNION)
+		return sketch_aggregate_create(spec, host);
+	return spec->kind == AGGREGATE_GENERIC ? generic_aggregate_create(spec, host)
+										   : integer_aggregate_create(spec, host);
+}
+
+/* In the query's memory context.  The layout must not move afterwards. */
+void
+group_layout_init(GroupLayout *layout, const GroupingSpec *spec, EState *estate)
+{
+	ListCell *cell;
+
+	key_layout_init(&layout->keys, spec);
+	layout->host =
+		(AggregateHost){batch_create(), CreateWorkExprContext(estate), spec->finishes};
+	layout->aggregate_count = list_length(spec->aggregates);
+	layout->aggregates = palloc(layout->aggregate_count * sizeof(Aggregate *));
+	layout->group_bytes = layout->keys.words * sizeof(uint64) +
+						  layout->keys.values * sizeof(NullableDatum);
+	foreach (cell, spec->aggregates)
+	{
+		Aggregate *aggregate = create_aggregate(lfirst(cell), &layout->host);
+
+		aggregate->offset = layout->group_bytes;
+		layout->group_bytes += MAXALIGN(aggregate->state_size);
+		layout->aggregates[foreach_current_index(cell)] = aggregate;
+	}
+}
+
+/* Makes room for a batch, in the current context. */
+void
+grouped_rows_init(GroupedRows *rows, const GroupLayout *layout)
+{
+	rows->keys = keys_allocate(&layout->keys, BATCH_ROWS);
+	rows->inputs = palloc(layout->aggregate_count * sizeof(AggregateInput));
+	rows->selections = palloc(layout->aggregate_count * sizeof(Selection));
+	for (int i = 0; i < layout->aggregate_count; i++)
+	{
+		const Aggregate *aggregate = layout->aggregates[i];
+
+		rows->inputs[i].arguments = palloc(
+			Max(list_length(aggregate->spec->arguments), aggregate->argument_count) *
+			sizeof(Column *));
+	}
+}
+
 static void
 allocate_slots(GroupTable *table, Size slots)
 {
-	Size chunk_list_bytes = ((slots / 2 >> table->chunk_bits) + 1) * sizeof(char *);
-
 	if (slots > PG_UINT32_MAX)
 		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				errmsg("too many groups in memory"),
@@ -49,23 +103,30 @@ allocate_slots(GroupTable *table, Size slots)
 	table->slots = MemoryContextAllocExtended(table->context, slots * sizeof(Slot),
 											  MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO);
 	table->mask = (uint32) (slots - 1);
+	table->capacity = (uint32) (slots < ROOMY_SLOTS ? slots / 8 : slots / 2);
+
+	Size list_bytes = ((table->capacity >> table->chunk_bits) + 1) * sizeof(char *);
+
 	table->chunks = table->chunks == NULL
-						? MemoryContextAlloc(table->context, chunk_list_bytes)
-						: repalloc_huge(table->chunks, chunk_list_bytes);
+						? MemoryContextAlloc(table->context, list_bytes)
+						: repalloc_huge(table->chunks, list_bytes);
 }
 
+/* Frees the layout's last table, with all its states, and starts an empty one. */
 GroupTable *
-group_table_create(const GroupLayout *layout, MemoryContext context)
+group_table_create(const GroupLayout *layout)
 {
+	MemoryContext context = layout->host.states->ecxt_per_tuple_memory;
+
+	ReScanExprContext(layout->host.states);
+
 	GroupTable *table = MemoryContextAllocZero(context, sizeof(GroupTable));
 
 	table->layout = layout;
 	table->context = context;
-	table->allocator = context_allocator(context);
-	table->group_bytes =
-		MAXALIGN(offsetof(ScanGroup, sketches) + layout->sketch_count * sizeof(Sketch) +
-				 layout->key_words * sizeof(uint64));
-	while (table->group_bytes << (table->chunk_bits + 1) <= CHUNK_BYTES)
+	table->group_bytes = layout->group_bytes;
+	while (layout->keys.words > 0 &&
+		   table->group_bytes << (table->chunk_bits + 1) <= CHUNK_BYTES)
 		table->chunk_bits++;
 	allocate_slots(table, FIRST_SLOTS);
 	return table;
@@ -77,22 +138,12 @@ group_table_size(const GroupTable *table)
 	return table->size;
 }
 
-ScanGroup *
+char *
 group_table_nth(const GroupTable *table, uint32 number)
 {
-	return (ScanGroup *) (table->chunks[number >> table->chunk_bits] +
-						  (number & low_mask(table->chunk_bits)) * table->group_bytes);
-}
-
-/* The first slot from "position" on that is free or has this hash. */
-static inline Slot *
-probe(const GroupTable *table, uint32 hash, uint32 position)
-{
-	Slot *slot = &table->slots[position & table->mask];
-
-	while (slot->group != 0 && slot->hash != hash)
-		slot = &table->slots[++position & table->mask];
-	return slot;
+	Assert(number < table->size);
+	return table->chunks[number >> table->chunk_bits] +
+		   (number & ((1U << table->chunk_bits) - 1)) * table->group_bytes;
 }
 
 static Slot *
@@ -120,29 +171,30 @@ grow(GroupTable *table)
 	pfree(old_slots);
 }
 
-static ScanGroup *
-create_group(GroupTable *table, const uint64 *key, uint32 hash)
+static pg_noinline char *
+create_group(GroupTable *table, Keys key, uint32 hash)
 {
-	const GroupLayout *layout = table->layout;
+	const KeyLayout *keys = &table->layout->keys;
+	MemoryContext caller = MemoryContextSwitchTo(table->context);
 
-	if (table->size > table->mask / 2)
+	if (table->size == table->capacity)
 		grow(table);
-	if ((table->size & low_mask(table->chunk_bits)) == 0)
+	if ((table->size & ((1U << table->chunk_bits) - 1)) == 0)
 		table->chunks[table->size >> table->chunk_bits] =
-			MemoryContextAlloc(table->context, table->group_bytes << table->chunk_bits);
+			palloc0(table->group_bytes << table->chunk_bits);
 
-	ScanGroup *group = group_table_nth(table, table->size++);
+	char *group = group_table_nth(table, table->size++);
 
 	*free_slot(table, hash) = (Slot){hash, table->size};
-	group->rows = 0;
-	for (int i = 0; i < layout->sketch_count; i++)
-		sketch_init(&group->sketches[i], layout->shapes[i], &table->allocator);
-	memcpy(group_key(layout, group), key, layout->key_words * sizeof(uint64));
+	memcpy(group, key.words, keys->words * sizeof(uint64));
+	if (keys->values > 0)
+		key_copy_values(keys, key, group_key(table->layout, group).values);
+	MemoryContextSwitchTo(caller);
 	return group;
 }
 
 static inline bool
-keys_equal(const uint64 *first, const uint64 *second, int words)
+words_equal(const uint64 *first, const uint64 *second, int words)
 {
 	uint64 difference = 0;
 
@@ -151,127 +203,133 @@ keys_equal(const uint64 *first, const uint64 *second, int words)
 	return difference == 0;
 }
 
-HLL_INLINE ScanGroup *
-find_or_create(GroupTable *table, const uint64 *key, int words, uint32 hash)
-{
-	for (Slot *slot = probe(table, hash, hash); slot->group != 0;
-		 slot = probe(table, hash, (uint32) (slot - table->slots) + 1))
-	{
-		ScanGroup *group = group_table_nth(table, slot->group - 1);
-
-		if (keys_equal(group_key(table->layout, group), key, words))
-			return group;
-	}
-	return create_group(table, key, hash);
-}
-
 /* Spilling partitions by the top bits of the key's hash, so slots take others. */
 static inline uint32
-slot_hash(const uint64 *key, int words)
+slot_hash(const uint64 *words, int count)
 {
-	uint64 hash = hash_key(key, words);
+	uint64 hash = key_hash(words, count);
 
 	return (uint32) (hash ^ hash >> 32);
 }
 
-/* Creates the group if it is new. */
-ScanGroup *
-group_table_find(GroupTable *table, const uint64 *key)
+/* "words" is the layout's number of them, as a constant where the caller has one. */
+HLL_INLINE char *
+find_or_create(GroupTable *table, Keys key, int words, uint32 hash)
 {
-	return find_or_create(table, key, table->layout->key_words,
-						  slot_hash(key, table->layout->key_words));
+	for (uint32 position = hash;; position++)
+	{
+		Slot slot = table->slots[position & table->mask];
+
+		if (unlikely(slot.group == 0))
+			return create_group(table, key, hash);
+		if (slot.hash != hash)
+			continue;
+
+		char *group = group_table_nth(table, slot.group - 1);
+
+		if (likely(words_equal((uint64 *) group, key.words, words)) &&
+			(!key.has_values || key_values_equal(&table->layout->keys, key,
+												 group_key(table->layout, group))))
+			return group;
+	}
 }
 
-static inline void
-add_run(Sketch *sketch, const HashColumn *input, int first, int end)
+static void
+prefetch_groups(const GroupTable *table, const uint32 *hashes, int count)
 {
-	if (!input->has_nulls && end - first > 1)
+	for (int row = 0; row < count; row++)
+		__builtin_prefetch(&table->slots[hashes[row] & table->mask]);
+	for (int row = 0; row < count; row++)
 	{
-		sketch_add_hashes(sketch, input->hashes + first, end - first);
-		return;
-	}
-	for (int row = first; row < end; row++)
-	{
-		if (!input->has_nulls || !input->nulls[row])
-			sketch_add(sketch, input->hashes[row]);
-	}
-}
+		uint32 position = hashes[row];
+		Slot slot = table->slots[position & table->mask];
 
-/* Where sketch_add will write. */
-static inline void
-prefetch_sketch(const Sketch *sketch, uint64 hash)
-{
-	size_t offset =
-		sketch->form == FORM_DENSE
-			? hash & low_mask(sketch->shape.precision)
-			: sketch->count *
-				  (sketch->form == FORM_EXPLICIT ? sizeof(int64) : sizeof(Entry));
-
-	if (sketch->data != NULL)
-		__builtin_prefetch((char *) sketch->data + offset, 1);
-}
-
-HLL_INLINE void
-add_batch(GroupTable *table, const HashedBatch *batch, int words)
-{
-	int starts[BATCH_ROWS + 1];
-	uint32 hashes[BATCH_ROWS];
-	ScanGroup *groups[BATCH_ROWS];
-	int runs = 1;
-
-	starts[0] = 0;
-	for (int row = 1; row < batch->rows && words > 0; row++)
-	{
-		const uint64 *key = batch->keys + (size_t) row * words;
-
-		starts[runs] = row;
-		runs += !keys_equal(key, key - words, words);
-	}
-	starts[runs] = batch->rows;
-
-	for (int run = 0; run < runs; run++)
-	{
-		hashes[run] = slot_hash(batch->keys + (size_t) starts[run] * words, words);
-		__builtin_prefetch(&table->slots[hashes[run] & table->mask]);
-	}
-	for (int run = 0; run < runs; run++)
-	{
-		const Slot *slot = probe(table, hashes[run], hashes[run]);
-
-		if (slot->group != 0)
+		while (slot.group != 0 && slot.hash != hashes[row])
+			slot = table->slots[++position & table->mask];
+		if (slot.group != 0)
 		{
-			ScanGroup *group = group_table_nth(table, slot->group - 1);
+			const char *group = group_table_nth(table, slot.group - 1);
 
 			__builtin_prefetch(group, 1);
-			__builtin_prefetch((char *) group + table->group_bytes - 1);
+			__builtin_prefetch(group + table->group_bytes - 1, 1);
 		}
 	}
-	for (int run = 0; run < runs; run++)
-	{
-		groups[run] = find_or_create(table, batch->keys + (size_t) starts[run] * words,
-									 words, hashes[run]);
-		groups[run]->rows += starts[run + 1] - starts[run];
-		prefetch_sketch(&groups[run]->sketches[0],
-						batch->inputs[0].hashes[starts[run]]);
-	}
-	for (int i = 0; i < table->layout->sketch_count; i++)
-	{
-		for (int run = 0; run < runs; run++)
-			add_run(&groups[run]->sketches[i], &batch->inputs[i], starts[run],
-					starts[run + 1]);
-	}
 }
 
-/* The batch must have a row.  The usual sizes of key get their own copies. */
-void
-group_table_add(GroupTable *table, const HashedBatch *batch)
+/* Sets each row's group, or only the first if all are the same, and says which. */
+HLL_INLINE bool
+find_groups(GroupTable *table, Keys keys, int count, int words, char **groups)
 {
-	if (table->layout->key_words == 1)
-		add_batch(table, batch, 1);
-	else if (table->layout->key_words == 2)
-		add_batch(table, batch, 2);
-	else
-		add_batch(table, batch, table->layout->key_words);
+	KeyLayout layout = {.words = words, .values = table->layout->keys.values};
+	uint32 hashes[BATCH_ROWS];
+	int same = 1;
+
+	while (same < count && !keys.has_values &&
+		   words_equal(key_of_row(&layout, keys, same).words, keys.words, words))
+		same++;
+	if (same >= count)
+	{
+		groups[0] = find_or_create(table, keys, words, slot_hash(keys.words, words));
+		return true;
+	}
+	for (int row = 0; row < count; row++)
+		hashes[row] = slot_hash(key_of_row(&layout, keys, row).words, words);
+	if (table->mask >= ROOMY_SLOTS)
+		prefetch_groups(table, hashes, count);
+	for (int row = 0; row < count; row++)
+		groups[row] =
+			find_or_create(table, key_of_row(&layout, keys, row), words, hashes[row]);
+	return false;
 }
 
-#endif
+/* There must be a row.  Leaves garbage in the current context. */
+void
+group_table_add(GroupTable *table, const GroupedRows *rows)
+{
+	const GroupLayout *layout = table->layout;
+	int words = layout->keys.words;
+	char *groups[BATCH_ROWS];
+	char *selected[BATCH_ROWS];
+	Destinations to = {.scattered = table->context->mem_allocated > CACHED_BYTES};
+
+	/* The usual sizes of key get their own copies of the loops. */
+	Assert(rows->count > 0);
+	if (words == 1)
+		to.all_same = find_groups(table, rows->keys, rows->count, 1, groups);
+	else if (words == 2)
+		to.all_same = find_groups(table, rows->keys, rows->count, 2, groups);
+	else if (words == 4)
+		to.all_same = find_groups(table, rows->keys, rows->count, 4, groups);
+	else
+		to.all_same = find_groups(table, rows->keys, rows->count, words, groups);
+
+	for (int i = 0; i < layout->aggregate_count; i++)
+	{
+		const AggregateInput *input = &rows->inputs[i];
+
+		to.groups =
+			to.all_same || input->rows->count == rows->count ? groups : selected;
+		for (int j = 0; j < input->rows->count && to.groups == selected; j++)
+			selected[j] = groups[input->rows->rows[j]];
+		if (input->rows->count > 0)
+			layout->aggregates[i]->methods->add(layout->aggregates[i], input, &to);
+	}
+}
+
+/* Creates the group if it is new.  Leaves garbage in the current context. */
+void
+group_table_merge(GroupTable *table, Keys key, const PackedState *states)
+{
+	const GroupLayout *layout = table->layout;
+	int words = layout->keys.words;
+	char *group = find_or_create(table, key, words, slot_hash(key.words, words));
+
+	for (int i = 0; i < layout->aggregate_count; i++)
+	{
+		Aggregate *aggregate = layout->aggregates[i];
+
+		if (states[i].size > 0)
+			aggregate->methods->merge(aggregate, group + aggregate->offset,
+									  states[i].bytes, states[i].size);
+	}
+}

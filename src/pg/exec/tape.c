@@ -6,8 +6,6 @@
  */
 #include "pg/exec/tape.h"
 
-#if HLL_DIRECT_SCAN
-
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
@@ -25,11 +23,12 @@ struct TapeBlock
 static TapeBlock *
 allocate_block(const TapeStore *store, Size size)
 {
-	return MemoryContextAlloc(store->context, BLOCK_HEADER_BYTES + size);
+	return MemoryContextAllocHuge(store->context, BLOCK_HEADER_BYTES + size);
 }
 
-static void
-put_away_open_block(TapeStore *store, Tape *tape)
+/* Finishes the open block. */
+void
+tape_put_away(TapeStore *store, Tape *tape)
 {
 	MemoryContext caller = MemoryContextSwitchTo(store->context);
 	TapeBlock *block = tape->open;
@@ -50,7 +49,7 @@ put_away_open_block(TapeStore *store, Tape *tape)
 		pfree(block);
 	}
 	tape->open = NULL;
-	tape->left = 0;
+	tape->next = tape->end = NULL;
 	MemoryContextSwitchTo(caller);
 }
 
@@ -60,30 +59,24 @@ tape_open_block(TapeStore *store, Tape *tape, Size size)
 {
 	CHECK_FOR_INTERRUPTS();
 	if (tape->open != NULL)
-		put_away_open_block(store, tape);
-	tape->left = Max(size, BLOCK_BYTES - BLOCK_HEADER_BYTES);
-	tape->open = allocate_block(store, tape->left);
+		tape_put_away(store, tape);
+	tape->oversized = size > BLOCK_BYTES - BLOCK_HEADER_BYTES;
+	size = Max(size, BLOCK_BYTES - BLOCK_HEADER_BYTES);
+	tape->open = allocate_block(store, size);
 	tape->next = tape->open->records;
+	tape->end = tape->next + size;
 }
 
-/* A large record must not stay in the open block, which no limit counts. */
-void
-tape_write(TapeStore *store, Tape *tape, const void *record, Size size)
-{
-	memcpy(tape_append(store, tape, size), record, size);
-	if (size > BLOCK_BYTES - BLOCK_HEADER_BYTES)
-		put_away_open_block(store, tape);
-}
-
+/* Ends the writing. */
 void
 tape_rewind(Tape *tape)
 {
 	if (tape->open != NULL)
 		tape->open->size = tape->next - tape->open->records;
-	tape->left = 0;
+	tape->next = tape->end = NULL;
 	if (tape->file != NULL && BufFileSeek(tape->file, 0, 0, SEEK_SET) != 0)
 		ereport(ERROR, errcode_for_file_access(),
-				errmsg("could not rewind direct scan temporary file"));
+				errmsg("could not rewind hll temporary file"));
 }
 
 /* Returns false at the end of the file, if that is allowed here. */
@@ -95,9 +88,8 @@ read_bytes(BufFile *file, void *bytes, Size size, bool may_end)
 	if (got != size && !(got == 0 && may_end))
 		ereport(
 			ERROR, errcode_for_file_access(),
-			errmsg(
-				"could not read from direct scan temporary file: read only %zu of %zu bytes",
-				got, size));
+			errmsg("could not read from hll temporary file: read only %zu of %zu bytes",
+				   got, size));
 	return got == size;
 }
 
@@ -131,7 +123,7 @@ tape_read_block(TapeStore *store, Tape *tape)
 	if (tape->reading == NULL)
 		return false;
 	tape->next = tape->reading->records;
-	tape->left = tape->reading->size;
+	tape->end = tape->next + tape->reading->size;
 	return true;
 }
 
@@ -143,5 +135,3 @@ tape_close(Tape *tape)
 	if (tape->file != NULL)
 		BufFileClose(tape->file);
 }
-
-#endif

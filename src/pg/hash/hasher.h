@@ -5,6 +5,7 @@
 #ifndef HLL_HASHER_H
 #define HLL_HASHER_H
 
+#include "engine/hash.h"
 #include "pg/catalog.h"
 #include "pg/datum.h"
 
@@ -64,6 +65,15 @@ extern void choose_hashval_hash(Hasher *hasher);
 extern bool text_is_bigint(const char *text, int64 *value);
 extern uint64 parse_hashval(const char *text);
 extern Hasher *classic_hasher_create(Oid type, int32 seed, MemoryContext context);
+
+/* A row's hash is this, chained with the hash of each field in turn. */
+#define ROW_CHAIN_START 'r'
+
+static inline uint64
+chain_hash(uint64 chain, uint64 hash, bool is_null)
+{
+	return is_null ? hash_word(chain) : hash_pair(chain, hash);
+}
 
 typedef uint64 (*BytesHash)(Hasher *hasher, const char *bytes, int size);
 

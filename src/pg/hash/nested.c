@@ -20,11 +20,8 @@
 #include "utils/rangetypes.h"
 #include "utils/typcache.h"
 
-#include "engine/hash.h"
-
-/* Each kind of container starts its chain differently. */
+/* Each kind of container starts its chain differently; see also ROW_CHAIN_START. */
 #define ARRAY_MARK 'a'
-#define ROW_MARK 'r'
 #define RANGE_MARK 'g'
 #define MULTIRANGE_MARK 'm'
 
@@ -32,7 +29,7 @@ static uint64
 chain_part(uint64 chain, Hasher *hasher, Datum value, bool is_null)
 {
 	CHECK_FOR_INTERRUPTS();
-	return is_null ? hash_word(chain) : hash_pair(chain, hasher->hash(hasher, value));
+	return chain_hash(chain, is_null ? 0 : hasher->hash(hasher, value), is_null);
 }
 
 /* Equal arrays have equal bounds too. */
@@ -66,7 +63,7 @@ hash_row_fields(Hasher *hasher, Datum value)
 	uint64 identifier = assign_record_type_identifier(type, typmod);
 	Datum *fields = palloc(descriptor->natts * (sizeof(Datum) + sizeof(bool)));
 	bool *nulls = (bool *) (fields + descriptor->natts);
-	uint64 chain = ROW_MARK;
+	uint64 chain = ROW_CHAIN_START;
 
 	check_stack_depth();
 	if (hasher->parts == NULL || hasher->row_identifier != identifier)

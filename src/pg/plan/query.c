@@ -1,230 +1,210 @@
 /*
  * query.c
- *	  Whether the direct scan fully understands a query.
- *
- * Everything here accepts only what it knows, so a construct that is new to it
- * gets the ordinary plan.
+ *	  A query's keys, grouping sets and outputs, as a GroupingSpec.
  */
-#include "pg/exec/scan.h"
-
-#if HLL_DIRECT_SCAN
+#include "pg/plan/request.h"
 
 #include "access/htup_details.h"
-#include "access/table.h"
-#include "access/tableam.h"
-#include "catalog/pg_aggregate.h"
+#include "access/nbtree.h"
 #include "catalog/pg_type.h"
 #include "nodes/nodeFuncs.h"
-#include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
-#include "optimizer/planner.h"
 #include "optimizer/tlist.h"
-#include "parser/parsetree.h"
-#include "utils/fmgroids.h"
+#include "rewrite/rewriteManip.h"
 #include "utils/lsyscache.h"
-#include "utils/syscache.h"
-
-#include "pg/aggregate.h"
-#include "pg/hash/hasher.h"
+#include "utils/typcache.h"
 
 static bool
-has_unusual_reference(Node *node, void *context)
+uses_system_column(Node *node, void *context)
 {
 	if (node == NULL)
 		return false;
 	if (IsA(node, Var))
-		return ((Var *) node)->varattno <= 0 || ((Var *) node)->varlevelsup != 0;
-	return IsA(node, PlaceHolderVar) ||
-		   expression_tree_walker(node, has_unusual_reference, context);
+		return ((Var *) node)->varattno < 0;
+	return expression_tree_walker(node, uses_system_column, context);
 }
 
-/* Can it be evaluated from a row's ordinary columns, in any order and at any time? */
-static bool
-is_plain_expression(Expr *expression)
-{
-	return !has_unusual_reference((Node *) expression, NULL) &&
-		   !contain_volatile_functions((Node *) expression) &&
-		   !expression_returns_set((Node *) expression);
-}
-
-static bool
-is_fixed_width_expression(Expr *expression)
-{
-	return is_plain_expression(expression) && !contain_subplans((Node *) expression) &&
-		   contain_var_clause((Node *) expression) &&
-		   get_typlen(exprType((Node *) expression)) > 0;
-}
-
-static Expr *
-strip_relabels(Expr *expression)
-{
-	while (IsA(expression, RelabelType))
-		expression = ((RelabelType *) expression)->arg;
-	return expression;
-}
-
-static bool
-is_non_null_constant(const void *expression)
-{
-	return IsA(expression, Const) && !((const Const *) expression)->constisnull;
-}
-
-/* Users' own aggregates count too, if their state is ours. */
-static bool
-adds_to_sketch(Oid aggregate)
-{
-	HeapTuple tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(aggregate));
-
-	if (!HeapTupleIsValid(tuple))
-		elog(ERROR, "cache lookup failed for aggregate %u", aggregate);
-
-	FormData_pg_aggregate form = *(Form_pg_aggregate) GETSTRUCT(tuple);
-
-	ReleaseSysCache(tuple);
-	return OidIsValid(form.aggcombinefn) && OidIsValid(form.aggdeserialfn) &&
-		   state_is_added_sketch(form.aggtransfn, form.aggdeserialfn);
-}
-
-/* A negative seed is left to the function itself, which warns about it. */
-static bool
-is_classic_hash_call(Expr *expression)
-{
-	FuncExpr *call = (FuncExpr *) expression;
-
-	return IsA(expression, FuncExpr) && list_length(call->args) == 2 &&
-		   is_non_null_constant(lsecond(call->args)) &&
-		   function_is_classic_hash(call->funcid) &&
-		   DatumGetInt32(lsecond_node(Const, call->args)->constvalue) >= 0;
-}
-
+/* Can the scan evaluate it: from a row's ordinary columns, in any order of rows? */
 bool
-recognize_aggregate(Aggref *aggref, ScanAggregate *aggregate)
+check_expression(Request *request, Node *expression)
 {
-	*aggregate = (ScanAggregate){0};
-	if (aggref->aggdistinct != NIL || aggref->aggorder != NIL ||
-		aggref->aggfilter != NULL || aggref->aggkind != AGGKIND_NORMAL ||
-		aggref->agglevelsup != 0)
-		return false;
-	if (aggref->aggfnoid == F_COUNT_)
-		return true;
-	if (aggref->aggtranstype != INTERNALOID || !adds_to_sketch(aggref->aggfnoid))
-		return false;
-	for (int i = 1; i < list_length(aggref->args); i++)
-	{
-		if (!is_non_null_constant(list_nth_node(TargetEntry, aggref->args, i)->expr))
-			return false;
-	}
-
-	Expr *value = linitial_node(TargetEntry, aggref->args)->expr;
-
-	aggregate->hashed = is_classic_hash_call(value);
-	if (aggregate->hashed)
-		value = linitial(((FuncExpr *) value)->args);
-	aggregate->value = strip_relabels(value);
-	return IsA(aggregate->value, Var) ? is_plain_expression(value)
-									  : is_fixed_width_expression(value);
+	if (uses_system_column(expression, NULL))
+		return refuse(request, "The query uses a system column.");
+	if (contain_volatile_functions(expression))
+		return refuse(request, "The query calls a volatile function for each row.");
+	if (expression_returns_set(expression))
+		return refuse(request, "The query groups by a set-returning function.");
+	return true;
 }
 
-typedef struct OutputWalk
+/* The expressions that give these keys, as they are before any grouping. */
+List *
+key_inputs(const Request *request, const List *keys)
 {
-	List *keys;
-	PathTarget *target;
-	bool has_sketch;
-} OutputWalk;
-
-/* Collects the aggregates.  Returns true at anything that the scan cannot supply. */
-static bool
-collect_aggregates(Node *node, OutputWalk *walk)
-{
-	ScanAggregate aggregate;
-
-	if (node == NULL || list_member(walk->keys, node))
-		return false;
-	if (IsA(node, Var) || IsA(node, PlaceHolderVar) || IsA(node, GroupingFunc))
-		return true;
-	if (!IsA(node, Aggref))
-		return expression_tree_walker(node, collect_aggregates, walk);
-	if (!recognize_aggregate((Aggref *) node, &aggregate))
-		return true;
-
-	Aggref *partial = (Aggref *) copyObjectImpl(node);
-
-	mark_partial_aggref(partial, AGGSPLIT_INITIAL_SERIAL);
-	add_new_column_to_pathtarget(walk->target, (Expr *) partial);
-	walk->has_sketch |= aggregate.value != NULL;
-	return false;
-}
-
-/* What the scan would emit: the group keys, then the partial aggregates.  Or NULL. */
-PathTarget *
-partial_target_for_query(PlannerInfo *root, RelOptInfo *grouped, Node *having)
-{
-	Query *query = root->parse;
-	OutputWalk walk = {.target = create_empty_pathtarget()};
+	List *inputs = NIL;
 	ListCell *cell;
 
-	if (query->groupingSets != NIL || list_length(query->groupClause) > MAX_GROUP_KEYS)
-		return NULL;
+	foreach (cell, keys)
+		inputs = lappend(inputs, ((KeySpec *) lfirst(cell))->expression);
+	return (List *) BEFORE_GROUPING_SETS(request->root, (Node *) inputs);
+}
+
+PathTarget *
+target_of(const Request *request, List *expressions)
+{
+	PathTarget *target = create_empty_pathtarget();
+
+	target->exprs = expressions;
+	return set_pathtarget_cost_width(request->root, target);
+}
+
+/* The type's B-tree support says so, as it does for deduplicating an index. */
+static bool
+equal_means_same_bytes(Node *key, Oid equals)
+{
+	Oid collation = exprCollation(key);
+	int32 typmod = exprTypmod(key);
+	Oid type = getBaseTypeAndTypmod(exprType(key), &typmod);
+	TypeCacheEntry *cache =
+		lookup_type_cache(type, TYPECACHE_EQ_OPR | TYPECACHE_BTREE_OPFAMILY);
+
+	/* char without a length ignores trailing spaces, whatever its support says. */
+	if (!OidIsValid(cache->btree_opf) || cache->eq_opr != equals ||
+		(cache->btree_opintype == BPCHAROID && typmod < 0) ||
+		(type_is_collatable(type) && !OidIsValid(collation)))
+		return false;
+
+	Oid support = get_opfamily_proc(cache->btree_opf, cache->btree_opintype,
+									cache->btree_opintype, BTEQUALIMAGE_PROC);
+
+	return OidIsValid(support) &&
+		   DatumGetBool(OidFunctionCall1Coll(support, collation,
+											 ObjectIdGetDatum(cache->btree_opintype)));
+}
+
+static int
+key_number(const Request *request, const Node *expression)
+{
+	ListCell *cell;
+
+	foreach (cell, request->spec.keys)
+	{
+		if (equal(((KeySpec *) lfirst(cell))->expression, expression))
+			return foreach_current_index(cell);
+	}
+	return -1;
+}
+
+static void
+add_key(Request *request, KeySpec key)
+{
+	request->spec.keys =
+		lappend(request->spec.keys, memcpy(palloc(sizeof(key)), &key, sizeof(key)));
+}
+
+static bool
+understand_key(Request *request, SortGroupClause *clause)
+{
+	Node *key = get_sortgroupclause_expr(clause, request->root->processed_tlist);
+
+	if (!clause->hashable)
+		return refuse(request, "A GROUP BY key has a type that cannot be hashed.");
+
+	/* Outputs find a key by its expression, and a set must not blank the wrong one. */
+	if (request->root->parse->groupingSets != NIL &&
+		(IsA(key, Const) || key_number(request, key) >= 0))
+		return refuse(request, "A key of the grouping sets is constant or repeated.");
+	add_key(request,
+			(KeySpec){(Expr *) key,
+					  equal_means_same_bytes(key, clause->eqop) ? KEY_BY_BYTES
+																: KEY_BY_OPERATOR,
+					  clause->eqop});
+	return check_expression(request, key);
+}
+
+/* Collects what the node must supply.  Returns true at anything that it cannot. */
+static bool
+walk_outputs(Node *node, Request *request)
+{
+	if (node == NULL || key_number(request, node) >= 0)
+		return false;
+	if (IsA(node, Aggref))
+		return !understand_aggregate(request, (Aggref *) node);
+	if (IsA(node, GroupingFunc))
+	{
+		request->spec.indicators = list_append_unique(request->spec.indicators, node);
+		return false;
+	}
+	if (!IsA(node, Var) && !IsA(node, PlaceHolderVar))
+		return expression_tree_walker(node, walk_outputs, request);
+
+	/* Such as a column that a primary key among the keys determines. */
+	add_key(request, (KeySpec){(Expr *) node, KEY_CARRIED, InvalidOid});
+	return !check_expression(request, node);
+}
+
+/* GROUPING() has a bit for each argument, which is set if the set leaves that out. */
+static int
+indicator_value(const GroupingFunc *call, const List *references)
+{
+	int bits = 0;
+	ListCell *cell;
+
+	foreach (cell, call->refs)
+		bits = bits << 1 | !list_member_int(references, lfirst_int(cell));
+	return bits;
+}
+
+/* "references" are the tleSortGroupRefs of the set's keys. */
+static SetSpec *
+understand_set(const Request *request, const List *references)
+{
+	const List *clauses = request->root->parse->groupClause;
+	SetSpec *set = palloc0(sizeof(SetSpec));
+	ListCell *cell;
+
+	for (int i = 0; i < list_length(request->spec.keys) && references != NIL; i++)
+	{
+		if (i >= list_length(clauses) ||
+			list_member_int(
+				references,
+				(int) list_nth_node(SortGroupClause, clauses, i)->tleSortGroupRef))
+			set->keys = lappend_int(set->keys, i);
+	}
+	foreach (cell, request->spec.indicators)
+		set->indicators =
+			lappend_int(set->indicators, indicator_value(lfirst(cell), references));
+	return set;
+}
+
+/* Fills the request's spec and operands, if the node can give the query's outputs. */
+bool
+understand_query(Request *request)
+{
+	const Query *query = request->root->parse;
+	GroupingSpec *spec = &request->spec;
+	ListCell *cell;
+
 	foreach (cell, query->groupClause)
 	{
-		SortGroupClause *clause = lfirst(cell);
-		Expr *key = (Expr *) get_sortgroupclause_expr(clause, root->processed_tlist);
-
-		if (!is_fixed_width_expression(key))
-			return NULL;
-		walk.keys = lappend(walk.keys, key);
-		add_column_to_pathtarget(walk.target, key, clause->tleSortGroupRef);
-	}
-	if (collect_aggregates((Node *) grouped->reltarget->exprs, &walk) ||
-		collect_aggregates(having, &walk) || !walk.has_sketch)
-		return NULL;
-	return set_pathtarget_cost_width(root, walk.target);
-}
-
-/* An extension that plans its own scan of a heap may keep rows elsewhere. */
-static bool
-has_custom_path(const RelOptInfo *rel)
-{
-	ListCell *cell;
-
-	foreach (cell, rel->pathlist)
-	{
-		Path *path = lfirst(cell);
-
-		while (IsA(path, ProjectionPath))
-			path = ((ProjectionPath *) path)->subpath;
-		if (IsA(path, CustomPath))
-			return true;
-	}
-	return false;
-}
-
-/* For a table without children, or for a parent, as far as its own part goes. */
-bool
-can_scan_directly(PlannerInfo *root, RelOptInfo *rel)
-{
-	RangeTblEntry *entry = planner_rt_fetch(rel->relid, root);
-	ListCell *cell;
-
-	if (entry->rtekind != RTE_RELATION || entry->tablesample != NULL ||
-		!bms_is_empty(rel->lateral_relids) || has_custom_path(rel))
-		return false;
-	if (entry->inh)
-		return true;
-	foreach (cell, rel->baserestrictinfo)
-	{
-		if (!is_plain_expression(lfirst_node(RestrictInfo, cell)->clause))
+		if (!understand_key(request, lfirst(cell)))
 			return false;
 	}
+	if (walk_outputs((Node *) request->output->reltarget->exprs, request) ||
+		walk_outputs((Node *) request->having, request))
+		return false;
+	if (spec->aggregates == NIL)
+		return refuse(request, "The query does not use its aggregates.");
+	if (list_length(spec->keys) + list_length(spec->indicators) +
+			Max(list_length(spec->aggregates), list_length(request->operands)) >
+		MaxTupleAttributeNumber)
+		return refuse(request,
+					  "The query has more keys and aggregates than a row can hold.");
 
-	Relation relation = table_open(entry->relid, NoLock);
-	bool is_heap =
-		relation->rd_tableam == GetHeapamTableAmRoutine() &&
-		(entry->relkind == RELKIND_RELATION || entry->relkind == RELKIND_MATVIEW);
-
-	table_close(relation, NoLock);
-	return is_heap;
+	if (query->groupingSets == NIL && spec->indicators != NIL)
+		return refuse(request, "The query calls GROUPING() without grouping sets.");
+	foreach (cell, query->groupingSets)
+		spec->sets = lappend(spec->sets, understand_set(request, lfirst(cell)));
+	return true;
 }
-
-#endif

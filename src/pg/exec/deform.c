@@ -1,0 +1,336 @@
+/*
+ * deform.c
+ *	  Decoding a batch's heap tuples into columns, on demand.
+ *
+ * Finding a tuple's next attribute must wait for the length of the one before.
+ * So this steps over one attribute in all tuples, whose steps can overlap, and
+ * goes no further than it is asked to.  A run of fixed-width attributes with no
+ * NULL in the batch takes no loop at all: it only adds to a shared offset.
+ */
+#include "pg/exec/deform.h"
+
+#include "catalog/pg_type.h"
+
+#include "engine/bits.h"
+
+#define WINDOW 64 /* attributes in a word of TupleWalk.present */
+
+typedef struct Attribute
+{
+	int16 length;
+	uint8 alignment; /* in bytes */
+	bool by_value;
+	bool wanted;
+	Column *column; /* if it is wanted, and the walk has passed it */
+} Attribute;
+
+struct Deformer
+{
+	TupleDesc descriptor;
+	Attribute *attributes;
+	int reach;
+};
+
+Deformer *
+deformer_create(TupleDesc descriptor)
+{
+	Deformer *deformer = palloc0(sizeof(Deformer));
+
+	deformer->descriptor = descriptor;
+	deformer->attributes = palloc(descriptor->natts * sizeof(Attribute));
+	for (int i = 0; i < descriptor->natts; i++)
+	{
+		Form_pg_attribute form = TupleDescAttr(descriptor, i);
+
+		deformer->attributes[i] = (Attribute){
+			.length = form->attlen,
+			.alignment = (uint8) att_align_nominal(1, form->attalign),
+			.by_value = form->attbyval,
+		};
+	}
+	return deformer;
+}
+
+/* Must be said of an attribute before any batch asks for it. */
+void
+deformer_want(Deformer *deformer, AttrNumber number)
+{
+	Assert(number > 0 && number <= deformer->descriptor->natts);
+	deformer->attributes[number - 1].wanted = true;
+}
+
+/* About how many bytes of each tuple recent batches read: what to prefetch. */
+int
+deformer_reach(const Deformer *deformer)
+{
+	return deformer->reach;
+}
+
+/* Attribute "first" + i is stored and not NULL if bit i is set. */
+static inline uint64
+presence_of(HeapTupleHeader tuple, int first)
+{
+	int stored = (int) HeapTupleHeaderGetNatts(tuple) - first;
+	uint64 bits =
+		stored >= WINDOW ? PG_UINT64_MAX : (UINT64CONST(1) << Max(stored, 0)) - 1;
+
+	if (likely(first == 0))
+	{
+		/* A longer bitmap pads the header to 32 bytes.  NULLs defeat a branch. */
+		static const uint8 none_null[8] = {255, 255, 255, 255, 255, 255, 255, 255};
+		bool has_nulls = (tuple->t_infomask & HEAP_HASNULL);
+		const uint8 *choices[] = {none_null, tuple->t_bits};
+		uint64 rest = load_le64(choices[has_nulls & (stored > 8)]) >> 8 << 8;
+
+		return bits & (rest | *choices[has_nulls]);
+	}
+	for (int i = 0; i < Min(stored, WINDOW) && (tuple->t_infomask & HEAP_HASNULL); i++)
+		bits &= ~((uint64) att_isnull(first + i, tuple->t_bits) << i);
+	return bits;
+}
+
+static void
+load_window(TupleWalk *walk, int count)
+{
+	walk->in_all = PG_UINT64_MAX;
+	for (int row = 0; row < count; row++)
+	{
+		walk->present[row] = presence_of(walk->tuples[row], walk->next);
+		walk->in_all &= walk->present[row];
+	}
+}
+
+/* Makes these tuples the batch's rows.  Their pages must stay pinned. */
+void
+deform_start(Batch *batch, Deformer *deformer, const HeapTupleHeader *tuples, int count)
+{
+	TupleWalk *walk = &batch->walk;
+	int shortest = MaxHeapAttributeNumber;
+	uint64 in_all = PG_UINT64_MAX;
+
+	Assert(count > 0 && count <= BATCH_ROWS);
+	for (int row = 0; row < count; row++)
+	{
+		HeapTupleHeader tuple = tuples[row];
+		uint64 present = presence_of(tuple, 0);
+
+		shortest = Min(shortest, (int) HeapTupleHeaderGetNatts(tuple));
+		in_all &= present;
+		walk->tuples[row] = tuple;
+		walk->cursors[row] = (const char *) tuple + tuple->t_hoff;
+		walk->present[row] = present;
+	}
+	walk->deformer = deformer;
+	walk->next = 0;
+	walk->offset = 0;
+	walk->alignment = MAXIMUM_ALIGNOF;
+	walk->shortest = shortest;
+	walk->in_all = in_all;
+	batch->all.count = count;
+}
+
+/* The steps below cover the rows in "listed", or the first "count" if that is NULL. */
+#define ROW(i) (listed != NULL ? listed[i] : (i))
+
+HLL_INLINE void
+align_cursors(TupleWalk *walk, const uint16 *listed, int count, int alignment,
+			  int offset)
+{
+	for (int i = 0; i < count; i++)
+		walk->cursors[ROW(i)] =
+			(const char *) TYPEALIGN(alignment, walk->cursors[ROW(i)] + offset);
+}
+
+HLL_INLINE void
+fetch_fixed(const TupleWalk *walk, const uint16 *listed, int count,
+			const Attribute *attribute, int offset)
+{
+	const char *const *cursors = walk->cursors;
+	Datum *values = attribute->column->values;
+
+	if (!attribute->by_value)
+	{
+		for (int i = 0; i < count; i++)
+			values[ROW(i)] = PointerGetDatum(cursors[ROW(i)] + offset);
+	}
+	else if (attribute->length == sizeof(Datum))
+	{
+		for (int i = 0; i < count; i++)
+			values[ROW(i)] = *(const Datum *) (cursors[ROW(i)] + offset);
+	}
+	else if (attribute->length == sizeof(int32))
+	{
+		for (int i = 0; i < count; i++)
+			values[ROW(i)] = Int32GetDatum(*(const int32 *) (cursors[ROW(i)] + offset));
+	}
+	else
+	{
+		for (int i = 0; i < count; i++)
+			values[ROW(i)] =
+				fetch_att(cursors[ROW(i)] + offset, true, attribute->length);
+	}
+}
+
+/* "values" may be NULL. */
+HLL_INLINE void
+step_over_varlenas(TupleWalk *walk, const uint16 *listed, int count, int alignment,
+				   int offset, Datum *values)
+{
+	for (int i = 0; i < count; i++)
+	{
+		const char *value = walk->cursors[ROW(i)] + offset;
+		Size size = VARSIZE_1B(value);
+
+		if (unlikely(!VARATT_IS_1B(value) || size == 0))
+		{
+			if (!VARATT_NOT_PAD_BYTE(value))
+				value = (const char *) TYPEALIGN(alignment, value);
+			size = VARSIZE_ANY(value);
+		}
+		if (values != NULL)
+			values[ROW(i)] = PointerGetDatum(value);
+		walk->cursors[ROW(i)] = value + size;
+	}
+}
+
+/* For an attribute that every row stores. */
+static void
+step_in_all_rows(TupleWalk *walk, int count, const Attribute *attribute)
+{
+	if (attribute->length < 0)
+	{
+		if (attribute->wanted)
+			step_over_varlenas(walk, NULL, count, attribute->alignment, walk->offset,
+							   attribute->column->values);
+		else
+			step_over_varlenas(walk, NULL, count, attribute->alignment, walk->offset,
+							   NULL);
+		walk->offset = 0;
+		walk->alignment = 1;
+		return;
+	}
+	if (attribute->alignment > walk->alignment)
+	{
+		align_cursors(walk, NULL, count, attribute->alignment, walk->offset);
+		walk->offset = 0;
+		walk->alignment = attribute->alignment;
+	}
+	walk->offset = (int) TYPEALIGN(attribute->alignment, walk->offset);
+	if (attribute->wanted)
+		fetch_fixed(walk, NULL, count, attribute, walk->offset);
+	walk->offset += attribute->length;
+}
+
+/* A tuple from before the column was added has the column's first default. */
+static void
+fill_missing(const TupleWalk *walk, int count, Column *column)
+{
+	bool is_null;
+	Datum value = getmissingattr(walk->deformer->descriptor, walk->next + 1, &is_null);
+
+	for (int row = 0; row < count && !is_null; row++)
+	{
+		if ((int) HeapTupleHeaderGetNatts(walk->tuples[row]) <= walk->next)
+		{
+			column->values[row] = value;
+			column->nulls[row] = false;
+			column->in_tuples = false;
+		}
+	}
+}
+
+static void
+step_in_some_rows(TupleWalk *walk, int count, const Attribute *attribute)
+{
+	Column *column = attribute->column;
+	int bit = walk->next % WINDOW;
+	uint16 listed[BATCH_ROWS];
+	int stored = 0;
+
+	for (int row = 0; row < count; row++)
+	{
+		listed[stored] = (uint16) row;
+		stored += (int) (walk->present[row] >> bit & 1);
+	}
+	if (column != NULL)
+	{
+		for (int row = 0; row < count; row++)
+			column->nulls[row] = !(walk->present[row] >> bit & 1);
+		memset(column->values, 0, count * sizeof(Datum));
+		column->has_nulls = true;
+		if (walk->next >= walk->shortest)
+			fill_missing(walk, count, column);
+	}
+	if (stored == 0)
+		return;
+	if (walk->offset > 0)
+		align_cursors(walk, NULL, count, 1, walk->offset);
+	walk->offset = 0;
+	walk->alignment = 1;
+	if (attribute->length < 0)
+	{
+		step_over_varlenas(walk, listed, stored, attribute->alignment, 0,
+						   column != NULL ? column->values : NULL);
+		return;
+	}
+	align_cursors(walk, listed, stored, attribute->alignment, 0);
+	if (column != NULL)
+		fetch_fixed(walk, listed, stored, attribute, 0);
+	align_cursors(walk, listed, stored, 1, attribute->length);
+}
+
+/* A wanted attribute's values, for all of the batch's rows. */
+const Column *
+deform_column(Batch *batch, AttrNumber number)
+{
+	TupleWalk *walk = &batch->walk;
+	Deformer *deformer = walk->deformer;
+	int count = batch->all.count;
+
+	Assert(count > 0 && deformer->attributes[number - 1].wanted);
+	for (; walk->next < number; walk->next++)
+	{
+		Attribute *attribute = &deformer->attributes[walk->next];
+
+		Assert(attribute->length > 0 || attribute->length == -1);
+		if (walk->next > 0 && walk->next % WINDOW == 0)
+			load_window(walk, count);
+		if (attribute->wanted)
+		{
+			attribute->column = batch_borrow_column(batch);
+			attribute->column->in_tuples = true;
+		}
+		if (walk->in_all >> walk->next % WINDOW & 1)
+			step_in_all_rows(walk, count, attribute);
+		else
+			step_in_some_rows(walk, count, attribute);
+	}
+	deformer->reach =
+		(int) (walk->cursors[0] - (const char *) walk->tuples[0]) + walk->offset;
+	return deformer->attributes[number - 1].column;
+}
+
+/* Drops the other rows for good, so that their later attributes are never read. */
+void
+deform_keep(Batch *batch, const Selection *kept)
+{
+	TupleWalk *walk = &batch->walk;
+
+	if (kept->count == batch->all.count)
+		return;
+	for (int i = 0; i < kept->count; i++)
+	{
+		walk->tuples[i] = walk->tuples[kept->rows[i]];
+		walk->cursors[i] = walk->cursors[kept->rows[i]];
+		walk->present[i] = walk->present[kept->rows[i]];
+	}
+	for (int i = 0; i < walk->next && kept->count > 0; i++)
+	{
+		Attribute *attribute = &walk->deformer->attributes[i];
+
+		if (attribute->wanted)
+			attribute->column =
+				(Column *) column_select(batch, attribute->column, kept);
+	}
+	batch->all.count = kept->count;
+}

@@ -1,0 +1,171 @@
+/*
+ * spec.c
+ *	  A GroupingSpec as the lists that a plan node can hold.
+ *
+ * Expressions go in the scan tuple, where the planner finishes them.  The rest is
+ * a flat list of integers, which only this file reads or writes.
+ */
+#include "pg/exec/spec.h"
+
+#include "catalog/pg_type.h"
+#include "nodes/makefuncs.h"
+
+Expr *
+packed_state_expression(const Aggref *call)
+{
+	Aggref *partial = (Aggref *) copyObjectImpl(call);
+
+	partial->aggsplit = AGGSPLIT_INITIAL_SERIAL;
+	partial->aggtype = BYTEAOID;
+	partial->aggcollid = InvalidOid;
+	return (Expr *) partial;
+}
+
+List *
+grouping_spec_outputs(const GroupingSpec *spec)
+{
+	List *outputs = NIL;
+	ListCell *cell;
+
+	foreach (cell, spec->keys)
+		outputs = lappend(outputs, ((KeySpec *) lfirst(cell))->expression);
+	foreach (cell, spec->aggregates)
+	{
+		Aggref *call = ((AggregateSpec *) lfirst(cell))->call;
+
+		outputs = lappend(outputs, spec->finishes ? (Expr *) call
+												  : packed_state_expression(call));
+	}
+	return list_concat(outputs, spec->indicators);
+}
+
+static void
+put(CustomScan *plan, int number)
+{
+	plan->custom_private = lappend_int(plan->custom_private, number);
+}
+
+static void
+put_list(CustomScan *plan, const List *numbers)
+{
+	put(plan, list_length(numbers));
+	plan->custom_private = list_concat(plan->custom_private, numbers);
+}
+
+void
+grouping_spec_store(const GroupingSpec *spec, CustomScan *plan)
+{
+	List *outputs = grouping_spec_outputs(spec);
+	ListCell *cell;
+
+	Assert(spec->sets == NIL || (spec->merges && spec->finishes));
+	foreach (cell, outputs)
+		plan->custom_scan_tlist =
+			lappend(plan->custom_scan_tlist,
+					makeTargetEntry((Expr *) copyObjectImpl(lfirst(cell)),
+									(AttrNumber) (foreach_current_index(cell) + 1),
+									NULL, false));
+	put(plan, spec->merges);
+	put(plan, spec->finishes);
+	put(plan, spec->likely_rows);
+	put(plan, spec->likely_groups);
+	put(plan, list_length(spec->keys));
+	foreach (cell, spec->keys)
+	{
+		const KeySpec *key = lfirst(cell);
+
+		put(plan, key->equality);
+		put(plan, (int) key->equals);
+	}
+	put(plan, list_length(spec->aggregates));
+	foreach (cell, spec->aggregates)
+	{
+		const AggregateSpec *aggregate = lfirst(cell);
+
+		put(plan, aggregate->kind);
+		put_list(plan, aggregate->conditions);
+		put_list(plan, aggregate->arguments);
+	}
+	put(plan, list_length(spec->sets));
+	foreach (cell, spec->sets)
+	{
+		const SetSpec *set = lfirst(cell);
+
+		put_list(plan, set->keys);
+		put_list(plan, set->indicators);
+	}
+}
+
+typedef struct SpecReader
+{
+	const CustomScan *plan;
+	int numbers_read;
+	int expressions_read;
+} SpecReader;
+
+static int
+take(SpecReader *reader)
+{
+	return list_nth_int(reader->plan->custom_private, reader->numbers_read++);
+}
+
+static List *
+take_list(SpecReader *reader)
+{
+	List *numbers = NIL;
+
+	for (int left = take(reader); left > 0; left--)
+		numbers = lappend_int(numbers, take(reader));
+	return numbers;
+}
+
+static Expr *
+take_expression(SpecReader *reader)
+{
+	int position = reader->expressions_read++;
+
+	return list_nth_node(TargetEntry, reader->plan->custom_scan_tlist, position)->expr;
+}
+
+GroupingSpec *
+grouping_spec_load(const CustomScan *plan)
+{
+	GroupingSpec *spec = palloc0(sizeof(GroupingSpec));
+	SpecReader reader = {.plan = plan};
+
+	spec->merges = take(&reader);
+	spec->finishes = take(&reader);
+	spec->likely_rows = take(&reader);
+	spec->likely_groups = take(&reader);
+	for (int left = take(&reader); left > 0; left--)
+	{
+		KeySpec *key = palloc(sizeof(KeySpec));
+
+		key->expression = take_expression(&reader);
+		key->equality = take(&reader);
+		key->equals = (Oid) take(&reader);
+		spec->keys = lappend(spec->keys, key);
+	}
+	for (int left = take(&reader); left > 0; left--)
+	{
+		AggregateSpec *aggregate = palloc(sizeof(AggregateSpec));
+
+		aggregate->call = castNode(Aggref, take_expression(&reader));
+		aggregate->kind = take(&reader);
+		aggregate->conditions = take_list(&reader);
+		aggregate->arguments = take_list(&reader);
+		spec->aggregates = lappend(spec->aggregates, aggregate);
+	}
+	for (int left = take(&reader); left > 0; left--)
+	{
+		SetSpec *set = palloc(sizeof(SetSpec));
+
+		set->keys = take_list(&reader);
+		set->indicators = take_list(&reader);
+		spec->sets = lappend(spec->sets, set);
+	}
+	while (reader.expressions_read < list_length(plan->custom_scan_tlist))
+		spec->indicators = lappend(spec->indicators, take_expression(&reader));
+	Assert(reader.numbers_read == list_length(plan->custom_private));
+	return spec;
+}

@@ -1,0 +1,253 @@
+/*
+ * tables.c
+ *	  Which tables can be read directly, and how.
+ *
+ * Another extension may keep some of a table's rows elsewhere, and add paths to get
+ * them.  So a table qualifies only if all its paths are the server's own scans of it.
+ *
+ * The scan then reads the pages that the planner's choice among those would read.  It
+ * never trades an index for the whole table, which a bad estimate would make ruinous.
+ */
+#include "pg/plan/tables.h"
+
+#include "access/table.h"
+#include "access/tableam.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/cost.h"
+#include "optimizer/pathnode.h"
+#include "parser/parsetree.h"
+#include "utils/lsyscache.h"
+
+/* The path under any nodes that only compute, gather or sort. */
+static Path *
+bare_path(Path *path)
+{
+	switch (nodeTag(path))
+	{
+		case T_ProjectionPath:
+			return bare_path(((ProjectionPath *) path)->subpath);
+		case T_GatherPath:
+			return bare_path(((GatherPath *) path)->subpath);
+		case T_GatherMergePath:
+			return bare_path(((GatherMergePath *) path)->subpath);
+		case T_SortPath:
+		case T_IncrementalSortPath:
+			return bare_path(((SortPath *) path)->subpath);
+		default:
+			return path;
+	}
+}
+
+static bool
+is_or_inherits(const PlannerInfo *root, Index table, Index ancestor)
+{
+	while (table != ancestor && root->append_rel_array != NULL &&
+		   root->append_rel_array[table] != NULL)
+		table = root->append_rel_array[table]->parent_relid;
+	return table == ancestor;
+}
+
+/* Adds the tables that the path scans to *scanned, unless that is NULL. */
+static bool
+collect_scans(const PlannerInfo *root, const RelOptInfo *rel, Path *path,
+			  List **scanned)
+{
+	ListCell *cell;
+
+	path = bare_path(path);
+	if (!IS_SIMPLE_REL(path->parent) ||
+		!is_or_inherits(root, path->parent->relid, rel->relid))
+		return false;
+	switch (path->pathtype)
+	{
+		case T_Append:
+		case T_MergeAppend:
+			foreach (cell, IsA(path, AppendPath) ? ((AppendPath *) path)->subpaths
+												 : ((MergeAppendPath *) path)->subpaths)
+			{
+				if (bare_path(lfirst(cell))->parent == path->parent ||
+					!collect_scans(root, path->parent, lfirst(cell), scanned))
+					return false;
+			}
+			return true;
+		case T_SeqScan:
+		case T_IndexScan:
+		case T_IndexOnlyScan:
+		case T_BitmapHeapScan:
+		case T_TidScan:
+		case T_TidRangeScan:
+			if (scanned != NULL)
+				*scanned = lappend(*scanned, path->parent);
+			return true;
+		default:
+			return false;
+	}
+}
+
+/* Is the path made only of the server's own scans of the table or its children? */
+bool
+is_table_scan(const PlannerInfo *root, const RelOptInfo *rel, Path *path)
+{
+	return collect_scans(root, rel, path, NULL);
+}
+
+static bool
+has_only_own_scans(const PlannerInfo *root, const RelOptInfo *rel)
+{
+	ListCell *cell;
+
+	foreach (cell, list_concat_copy(rel->pathlist, rel->partial_pathlist))
+	{
+		if (!is_table_scan(root, rel, lfirst(cell)))
+			return false;
+	}
+	return true;
+}
+
+static bool
+check_table(Request *request, const RelOptInfo *rel)
+{
+	const RangeTblEntry *entry = planner_rt_fetch(rel->relid, request->root);
+
+	if (entry->rtekind != RTE_RELATION)
+		return refuse(request, "The rows do not come straight from a table.");
+	if (!bms_is_empty(rel->lateral_relids))
+		return refuse(request, "The table is read laterally.");
+	if (!has_only_own_scans(request->root, rel))
+		return refuse(
+			request,
+			psprintf(
+				"Table \"%s\" is sampled, is foreign, or is read by another extension.",
+				get_rel_name(entry->relid)));
+	return true;
+}
+
+static bool
+has_parameter(Node *node, void *context)
+{
+	if (node == NULL)
+		return false;
+	if (IsA(node, RestrictInfo))
+		return has_parameter((Node *) ((RestrictInfo *) node)->clause, context);
+	return IsA(node, Param) || expression_tree_walker(node, has_parameter, context);
+}
+
+/* What would name the pages of this path: an index, or a tree of them.  Or NULL. */
+static Path *
+bitmap_for(Path *path)
+{
+	const IndexPath *scan = (IndexPath *) path;
+
+	if (IsA(path, BitmapHeapPath))
+		return ((BitmapHeapPath *) path)->bitmapqual;
+	return IsA(path, IndexPath) &&
+				   (scan->indexclauses != NIL || scan->indexinfo->indpred != NIL)
+			   ? path
+			   : NULL;
+}
+
+/* The planner can only guess how many rows a bound leaves that it cannot see. */
+static bool
+bound_is_unknown(Path *bitmap)
+{
+	ListCell *cell;
+
+	if (IsA(bitmap, IndexPath))
+	{
+		foreach (cell, ((IndexPath *) bitmap)->indexclauses)
+		{
+			if (has_parameter((Node *) lfirst_node(IndexClause, cell)->rinfo, NULL))
+				return true;
+		}
+		return false;
+	}
+	foreach (cell, IsA(bitmap, BitmapAndPath) ? ((BitmapAndPath *) bitmap)->bitmapquals
+											  : ((BitmapOrPath *) bitmap)->bitmapquals)
+	{
+		if (bound_is_unknown(lfirst(cell)))
+			return true;
+	}
+	return false;
+}
+
+/* The cheapest scan; but if that is by a guess, an index scan that is still in play. */
+static Path *
+choose_model(const RelOptInfo *rel)
+{
+	Path *cheapest = bare_path(rel->cheapest_total_path);
+	ListCell *cell;
+
+	if (bitmap_for(cheapest) != NULL)
+		return cheapest;
+	foreach (cell, rel->pathlist)
+	{
+		Path *path = bare_path(lfirst(cell));
+
+		if (path->param_info == NULL && bitmap_for(path) != NULL &&
+			bound_is_unknown(bitmap_for(path)))
+			return path;
+	}
+	return cheapest;
+}
+
+static bool
+is_heap(Oid table)
+{
+	Relation relation = table_open(table, NoLock);
+	bool result = relation->rd_tableam == GetHeapamTableAmRoutine();
+
+	table_close(relation, NoLock);
+	return result;
+}
+
+static bool
+understand_heap(Request *request, RelOptInfo *rel, DirectHeap *heap)
+{
+	Oid table = planner_rt_fetch(rel->relid, request->root)->relid;
+	ListCell *cell;
+
+	if (!check_table(request, rel))
+		return false;
+	if (!is_heap(table))
+		return refuse(request,
+					  psprintf("Table \"%s\" is not a heap.", get_rel_name(table)));
+	foreach (cell, rel->baserestrictinfo)
+	{
+		if (!check_expression(request,
+							  (Node *) lfirst_node(RestrictInfo, cell)->clause))
+			return false;
+	}
+
+	Path *model = choose_model(rel);
+
+	*heap = (DirectHeap){rel, model, bitmap_for(model), false};
+	if (heap->bitmap == NULL)
+		return enable_seqscan || refuse(request, "enable_seqscan is off.");
+	if (heap->bitmap == model && !((IndexPath *) model)->indexinfo->amhasgetbitmap)
+		return refuse(request, "The best index cannot make a bitmap.");
+	heap->guessed = bound_is_unknown(heap->bitmap);
+	return enable_bitmapscan || refuse(request, "enable_bitmapscan is off.");
+}
+
+/* Fills *table, if every heap in the relation can be read directly. */
+bool
+understand_table(Request *request, RelOptInfo *rel, DirectTable *table)
+{
+	List *scanned = NIL;
+	ListCell *cell;
+
+	*table = (DirectTable){rel, NIL};
+	if (!check_table(request, rel))
+		return false;
+	(void) collect_scans(request->root, rel, rel->cheapest_total_path, &scanned);
+	foreach (cell, scanned)
+	{
+		DirectHeap *heap = palloc(sizeof(DirectHeap));
+
+		if (!understand_heap(request, lfirst(cell), heap))
+			return false;
+		table->heaps = lappend(table->heaps, heap);
+	}
+	return scanned != NIL ||
+		   refuse(request, "The planner has proved that no row matches.");
+}
