@@ -44,23 +44,23 @@ typedef struct JsonSketch
 } JsonSketch;
 
 /* The server parses the JSON, so these readers start from its numbers. */
-typedef struct JsonFormat
+typedef struct JsonDialect
 {
 	const char *precision_key; /* P above */
 	const char *ranks_key;	   /* R above */
 	Status (*import)(Sketch *sketch, const JsonSketch *json);
-} JsonFormat;
+} JsonDialect;
 
 /* What a system lacks is NULL. */
 typedef struct ForeignFormat
 {
 	Origin origin;
+	bool exports_one_precision; /* the origin's default */
 	Importer import;
 	Importer import_text; /* for a text of its own, which is not JSON */
-	const JsonFormat *json;
+	const JsonDialect *json;
 	Exporter export;
-	bool exports_one_precision; /* the origin's default */
-	const char *source;			/* how a user gets a text of its own: a sentence */
+	const char *source; /* how a user gets a text of its own: a sentence */
 } ForeignFormat;
 
 #define FOREIGN_FORMAT_COUNT 9
@@ -116,8 +116,8 @@ extern Status trino_import(Sketch *sketch, Reader bytes);
 extern void trino_export(Sketch *sketch, ByteBuffer *buffer);
 extern Status axiom_import(Sketch *sketch, Reader bytes);
 extern Status druid_import(Sketch *sketch, Reader bytes);
-extern const JsonFormat snowflake_json;
-extern const JsonFormat redshift_json;
+extern const JsonDialect snowflake_json;
+extern const JsonDialect redshift_json;
 extern Status redshift_import(Sketch *sketch, Reader text);
 extern Status timescale_import(Sketch *sketch, Reader text);
 extern uint32_t timescale_value_type(Reader type_name);

@@ -43,27 +43,22 @@ import_sparse(Sketch *sketch, const JsonSketch *json)
 	return HLL_SUCCESS;
 }
 
-const JsonFormat redshift_json = {"logm", "values", import_sparse};
+const JsonDialect redshift_json = {"logm", "values", import_sparse};
 
-static Status
-import_dense(Sketch *sketch, Reader bytes)
-{
-	sketch_reset(sketch, compact_shape(ORIGIN_REDSHIFT, REDSHIFT_PRECISION));
-	HLL_REQUIRE(
-		bytes.left == (size_t) shape_registers(sketch->shape) / 4 * 3,
-		"The text is not JSON, and does not have the 32768 characters of a dense sketch.");
-	return import_six_bit_registers(sketch, bytes);
-}
-
+/* Read as base64, the digits give six bits for each register. */
 Status
 redshift_import(Sketch *sketch, Reader text)
 {
 	uint8_t *room = allocate(&sketch->allocator, text.left + 1);
+	Status status = {
+		HLL_MALFORMED,
+		"The text is neither a JSON object nor the 32768 base64 digits of a dense sketch."};
 	Reader bytes;
-	Status status = text_decode_base64(text, room, &bytes);
 
-	if (status.code == HLL_OK)
-		status = import_dense(sketch, bytes);
+	sketch_reset(sketch, compact_shape(ORIGIN_REDSHIFT, REDSHIFT_PRECISION));
+	if (text_decode_base64(text, room, &bytes).code == HLL_OK &&
+		bytes.left == (size_t) shape_registers(sketch->shape) / 4 * 3)
+		status = import_six_bit_registers(sketch, bytes);
 	sketch->allocator.release(room);
 	return status;
 }

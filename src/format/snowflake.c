@@ -46,4 +46,4 @@ snowflake_import(Sketch *sketch, const JsonSketch *json)
 	return HLL_SUCCESS;
 }
 
-const JsonFormat snowflake_json = {"precision", "maxLzCounts", snowflake_import};
+const JsonDialect snowflake_json = {"precision", "maxLzCounts", snowflake_import};

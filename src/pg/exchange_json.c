@@ -79,7 +79,7 @@ read_array(JsonbContainer *object, const char *key, Numbers *numbers)
 }
 
 Status
-parse_json_sketch(const JsonFormat *format, Reader text, JsonSketch *json)
+parse_json_sketch(const JsonDialect *format, Reader text, JsonSketch *json)
 {
 	char *string = pnstrdup((const char *) text.next, text.left);
 	JsonLexContext *lexer = make_json_lexer(cstring_to_text(string));

@@ -11,7 +11,7 @@
  * The text must start with a brace.  Other keys than the format's are ignored.  The
  * numbers, and the detail of a failure, are in the current memory context.
  */
-extern Status parse_json_sketch(const JsonFormat *format, Reader text,
+extern Status parse_json_sketch(const JsonDialect *format, Reader text,
 								JsonSketch *json);
 
 #endif
