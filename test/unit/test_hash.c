@@ -6,6 +6,7 @@
 
 #include <stdio.h>
 
+#include "engine/fingerprint.h"
 #include "engine/spell.h"
 
 static uint64_t
@@ -28,6 +29,30 @@ hashes_are_the_same_on_every_cpu(void **state)
 		chain = hash_pair(chain, hash_string(text, size) ^
 									 murmur3(text, size, (uint32_t) size));
 	assert_int_equal(chain, UINT64_C(0xcac1a3fb3b4d9510));
+}
+
+/* The sums are those of Guava 31.1's fingerprint2011 and murmur3_128. */
+static void
+other_systems_hashes_are_guavas_at_every_length(void **state)
+{
+	uint64_t fingerprints = 0;
+	uint64_t murmurs = 0;
+
+	for (size_t size = 0; size <= 300; size++)
+	{
+		uint8_t *bytes = allocate(&heap, HLL_MAX(size, 1));
+
+		for (size_t i = 0; i < size; i++)
+			bytes[i] = (uint8_t) (i * i * 31 + i + 200);
+
+		Hash128 murmur = murmur3_128(bytes, size, 9001);
+
+		fingerprints = fingerprints * 31 + fingerprint2011(bytes, size);
+		murmurs = (murmurs * 31 + murmur.first) * 31 + murmur.second;
+		free(bytes);
+	}
+	assert_int_equal(fingerprints, UINT64_C(0x91d037a1bac6b6cb));
+	assert_int_equal(murmurs, UINT64_C(0x5cabca805322fef2));
 }
 
 static void
@@ -103,6 +128,7 @@ run_hash_tests(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(hashes_are_the_same_on_every_cpu),
+		cmocka_unit_test(other_systems_hashes_are_guavas_at_every_length),
 		cmocka_unit_test(integers_hash_as_their_text),
 		cmocka_unit_test(batches_of_integers_hash_as_single_ones),
 		cmocka_unit_test(uuids_hash_as_their_text),
