@@ -63,9 +63,22 @@ prepare_to_add(Sketch *sketch, bool classic)
 }
 
 /*
- * When nothing changes this returns the datum that it was given, still TOASTed,
- * so that an UPDATE does not write the sketch again.
+ * A result with the bytes of a TOASTed argument is returned as that argument, so that
+ * an UPDATE does not write the sketch again.  "value" is the argument, detoasted.
  */
+static Datum
+original_if_same(Datum result, Datum original, const bytea *value)
+{
+	const bytea *made = (bytea *) DatumGetPointer(result);
+
+	if (VARATT_IS_EXTERNAL_ONDISK(DatumGetPointer(original)) &&
+		VARSIZE_ANY_EXHDR(made) == VARSIZE_ANY_EXHDR(value) &&
+		memcmp(VARDATA_ANY(made), VARDATA_ANY(value), VARSIZE_ANY_EXHDR(made)) == 0)
+		return original;
+	return result;
+}
+
+/* Most hashes change nothing in a large sketch, which is then not encoded again. */
 static Datum
 add_hash(Datum datum, uint64 hash, bool classic)
 {
@@ -76,12 +89,12 @@ add_hash(Datum datum, uint64 hash, bool classic)
 		return datum;
 	hll_decode(PointerGetDatum(value), &sketch);
 	prepare_to_add(&sketch, classic);
-	if (sketch_holds(&sketch, hash) &&
-		(!classic ||
-		 classic_is_as_written(&sketch, hll_max_sparse, VARLENA_BYTES(value))))
+	if ((!classic ||
+		 classic_is_as_written(&sketch, hll_max_sparse, VARLENA_BYTES(value))) &&
+		sketch_holds(&sketch, hash))
 		return datum;
 	sketch_add(&sketch, hash);
-	return hll_encode(&sketch);
+	return original_if_same(hll_encode(&sketch), datum, value);
 }
 
 PG_FUNCTION_INFO_V1(hll_add);
@@ -200,12 +213,13 @@ hll_add_all(PG_FUNCTION_ARGS)
 		return original;
 
 	ArrayIterator iterator = array_create_iterator(PG_GETARG_ARRAYTYPE_P(1), 0, NULL);
+	bytea *value = hll_detoast(original);
 	bool added = false;
 	Sketch sketch;
 	Datum element;
 	bool is_null;
 
-	hll_decode(original, &sketch);
+	hll_decode(PointerGetDatum(value), &sketch);
 	while (array_iterate(iterator, &element, &is_null))
 	{
 		CHECK_FOR_INTERRUPTS();
@@ -215,18 +229,28 @@ hll_add_all(PG_FUNCTION_ARGS)
 		sketch_add(&sketch, hasher->hash(hasher, element));
 		added = true;
 	}
-	return added ? hll_encode(&sketch) : original;
+	return added ? original_if_same(hll_encode(&sketch), original, value) : original;
 }
 
 PG_FUNCTION_INFO_V1(hll_union);
 Datum
 hll_union(PG_FUNCTION_ARGS)
 {
+	bytea *first = hll_detoast(PG_GETARG_DATUM(0));
+	bytea *second = hll_detoast(PG_GETARG_DATUM(1));
 	Sketch sketch;
 
-	hll_decode(PG_GETARG_DATUM(0), &sketch);
-	hll_merge_datum(&sketch, PG_GETARG_DATUM(1));
-	return hll_encode(&sketch);
+	hll_decode(PointerGetDatum(first), &sketch);
+	hll_merge_bytes(&sketch, VARLENA_BYTES(second));
+
+	Datum made = hll_encode(&sketch);
+	Datum result = original_if_same(made, PG_GETARG_DATUM(0), first);
+
+	if (result == made)
+		result = original_if_same(made, PG_GETARG_DATUM(1), second);
+	PG_FREE_IF_COPY(first, 0);
+	PG_FREE_IF_COPY(second, 1);
+	return result;
 }
 
 /* As concat() of nothing but NULLs is the empty string, this is an empty sketch. */

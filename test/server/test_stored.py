@@ -88,3 +88,40 @@ def test_an_add_that_changes_nothing_writes_no_toast(db):
         db.execute(f"""UPDATE t SET compact = hll_add(compact, {known}),
             classic = classic || hll_hash_integer({known})""")
     assert rows(db, f"SELECT chunk_id FROM {toast}") == chunks
+
+
+def test_a_merge_that_changes_nothing_writes_no_toast(db):
+    forms = {
+        "compact list": ("g", 2000),
+        "compact registers": ("g", 50000),
+        "classic hashes": ("hll_hash_integer(g)", 1000),
+        "classic list": ("hll_hash_integer(g)", 3000),
+        "classic registers": ("hll_hash_integer(g)", 50000),
+    }
+    db.execute("CREATE TABLE t (form text PRIMARY KEY, users hll)")
+    toast = value(db, "SELECT reltoastrelid::regclass::text FROM pg_class WHERE relname = 't'")
+
+    def chunks():
+        return rows(db, f"SELECT chunk_id FROM {toast} ORDER BY 1")
+
+    for form, (item, count) in forms.items():
+        def upsert(size, result):
+            db.execute(f"""INSERT INTO t
+                SELECT '{form}', hll_add_agg({item}, 14) FROM generate_series(1, {size}) g
+                ON CONFLICT (form) DO UPDATE SET users = {result}""")
+            return chunks()
+
+        empty = chunks()
+        before = upsert(count, "NULL")
+        assert before != empty, form
+        for result in (
+            "t.users || EXCLUDED.users",
+            "EXCLUDED.users || t.users",
+            "coalesce(t.users || EXCLUDED.users, t.users, EXCLUDED.users)",
+            f"(SELECT hll_add_all(t.users, array_agg({item})) FROM generate_series(1, 50) g)",
+            f"(SELECT hll_add(t.users, {item}) FROM generate_series(7, 7) g)",
+        ):
+            assert upsert(count // 2, result) == before, (form, result)
+        assert upsert(count + 500, "t.users || EXCLUDED.users") != before, form
+        assert value(db, f"""SELECT hll_add_agg({item}, 14) = (SELECT users FROM t
+            WHERE form = '{form}') FROM generate_series(1, {count + 500}) g"""), form
