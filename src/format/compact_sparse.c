@@ -17,9 +17,6 @@
 
 #include "format/reader.h"
 
-#define CACHE_LINE 64
-#define PREFETCH_LIMIT 2048
-
 #define INDEX_TOO_HIGH "A sparse index is out of range."
 
 /* Index bits above the register's that are also the first bits of the rank. */
@@ -232,11 +229,6 @@ sparse_merge(Sketch *into, const Header *header, uint32_t count, const uint8_t *
 		reader.bytes = padded;
 		reader.size = sizeof(padded);
 	}
-
-	/* Reading starts at both ends, which the CPU would not foresee. */
-	for (size_t line = CACHE_LINE; line < HLL_MIN(size, PREFETCH_LIMIT);
-		 line += CACHE_LINE)
-		__builtin_prefetch(bytes + line);
 	while (count > 0)
 	{
 		uint32_t part = HLL_MIN(count, RICE_BATCH);

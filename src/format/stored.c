@@ -26,6 +26,7 @@ stored_header(const uint8_t *bytes, size_t size, Header *header)
 Status
 stored_merge(Sketch *into, const uint8_t *bytes, size_t size)
 {
+	stored_prefetch(bytes, size);
 	return is_classic(bytes, size) ? classic_merge(into, bytes, size)
 								   : compact_merge(into, bytes, size);
 }

@@ -53,6 +53,19 @@ buffer_start(ByteBuffer *buffer, size_t size)
 #define SPARSE_IF_SMALLER (-1) /* and the shape allows it */
 #define SPARSE_IN_TRANSIT (-2) /* if smaller and lossless: for aggregate states */
 
+#define PREFETCH_STEP 64
+#define PREFETCH_LIMIT 2048
+
+/* A row's sketch is too short, and read in too odd an order, for the CPU to foresee. */
+static inline void
+stored_prefetch(const uint8_t *bytes, size_t size)
+{
+	for (size_t at = PREFETCH_STEP; at < HLL_MIN(size, PREFETCH_LIMIT);
+		 at += PREFETCH_STEP)
+		__builtin_prefetch(bytes + at);
+	__builtin_prefetch(bytes + size);
+}
+
 extern Status stored_header(const uint8_t *bytes, size_t size, Header *header);
 extern Status stored_merge(Sketch *into, const uint8_t *bytes, size_t size);
 extern Status stored_validate(const uint8_t *bytes, size_t size,

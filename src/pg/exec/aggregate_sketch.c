@@ -170,6 +170,9 @@ add_sketches(Aggregate *aggregate, const AggregateInput *input, const Destinatio
 	for (int i = 0; i < input->rows->count; i++)
 	{
 		CHECK_FOR_INTERRUPTS();
+		if (i + 1 < input->rows->count && !column_is_null(column, i + 1))
+			stored_prefetch((uint8 *) DatumGetPointer(column->values[i + 1]),
+							VARSIZE_ANY(DatumGetPointer(column->values[i + 1])));
 		if (!column_is_null(column, i))
 			hll_merge_datum(
 				ready_to_merge(aggregate, destination_state(aggregate, to, i)),
