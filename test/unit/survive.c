@@ -8,6 +8,7 @@
 #include <stdio.h>
 
 #include "engine/hash.h"
+#include "engine/kernels.h"
 #include "format/diagnose.h"
 #include "format/text.h"
 
@@ -90,6 +91,59 @@ check_survives(Sketch *sketch)
 	sketch_free(&twin);
 }
 
+/*
+ * Bytes take paths of their own into a list and into registers.  Both must give what
+ * merging the decoded sketch gives, or fail as decoding did if that is NULL.
+ */
+static void
+check_merging_into(bool dense, Shape shape, Sketch *decoded, const uint8_t *bytes,
+				   size_t size)
+{
+	Sketch sketches[2];
+
+	for (int i = 0; i < 2; i++)
+	{
+		uint64_t seed = size;
+
+		sketch_init(&sketches[i], shape, &heap);
+		for (size_t added = 0; added <= size % 64; added++)
+			sketch_add(&sketches[i], ranked_hash((uint32_t) next_random(&seed), 1));
+		if (dense)
+			sketch_make_dense(&sketches[i]);
+		sketch_settle(&sketches[i]);
+	}
+	CHECK((stored_merge(&sketches[0], bytes, size).code == HLL_OK) ==
+		  (decoded != NULL));
+	if (decoded != NULL)
+	{
+		CHECK(sketch_merge(&sketches[1], decoded).code == HLL_OK);
+		CHECK(same_bytes(&sketches[0], &sketches[1]));
+	}
+	sketch_free(&sketches[0]);
+	sketch_free(&sketches[1]);
+}
+
+/* The portable kernels must read the same sketch, and write it as the same bytes. */
+static void
+check_portable_twin(Sketch *decoded, const uint8_t *bytes, size_t size)
+{
+	const Kernels *chosen = kernels;
+	ByteBuffer ours = encoded(decoded);
+	Sketch twin;
+
+	kernels = &portable_kernels;
+	sketch_init_blank(&twin, &heap);
+	CHECK(stored_merge(&twin, bytes, size).code == HLL_OK);
+
+	ByteBuffer theirs = encoded(&twin);
+
+	CHECK(ours.size == theirs.size && memcmp(ours.data, theirs.data, ours.size) == 0);
+	kernels = chosen;
+	free(ours.data);
+	free(theirs.data);
+	sketch_free(&twin);
+}
+
 /* Every decoder gets the bytes, whether or not the validator would pass them. */
 void
 check_stored_bytes(const uint8_t *bytes, size_t size)
@@ -110,15 +164,18 @@ check_stored_bytes(const uint8_t *bytes, size_t size)
 		CHECK(isfinite(estimate_best(&census)));
 		CHECK(!valid || estimate_best(&census) == sketch_count(&sketch));
 	}
-	if (decoded)
-		check_survives(&sketch);
-
-	/* Merging into registers takes paths of its own. */
-	if (sketch.shape.precision != 0 && sketch.shape.precision <= DEFAULT_PRECISION)
+	if (sketch.shape.precision != 0)
 	{
-		sketch_reset(&sketch, sketch.shape);
-		sketch_make_dense(&sketch);
-		CHECK((stored_merge(&sketch, bytes, size).code == HLL_OK) == decoded);
+		Sketch *sound = decoded ? &sketch : NULL;
+
+		check_merging_into(false, sketch.shape, sound, bytes, size);
+		if (sketch.shape.precision <= DEFAULT_PRECISION)
+			check_merging_into(true, sketch.shape, sound, bytes, size);
+	}
+	if (decoded)
+	{
+		check_portable_twin(&sketch, bytes, size);
+		check_survives(&sketch);
 	}
 	sketch_free(&sketch);
 }
