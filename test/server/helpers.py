@@ -67,7 +67,7 @@ def ordinary(db, query):
 
 def assert_direct_and_same(db, query):
     """Returns the rows, which both plans must agree on."""
-    assert DIRECT_SCAN in plan(db, query)
+    assert DIRECT_SCAN in plan(db, query), query
     result = rows(db, query)
-    assert result == ordinary(db, query)
+    assert result == ordinary(db, query), query
     return result

@@ -17,9 +17,10 @@
 #define CHUNK_BYTES 8192
 
 /* Up to this size a table is kept so empty that a probe seldom takes a second step. */
-#define ROOMY_SLOTS 4096
+#define ROOMY_SLOTS 2048
 
-/* Beyond this, the groups' memory is worth prefetching. */
+/* Beyond these, the groups and what they own are worth prefetching. */
+#define CACHED_GROUPS 2048
 #define CACHED_BYTES ((Size) 1024 * 1024)
 
 typedef struct Slot
@@ -274,7 +275,7 @@ find_groups(GroupTable *table, Keys keys, int count, int words, char **groups)
 	}
 	for (int row = 0; row < count; row++)
 		hashes[row] = slot_hash(key_of_row(&layout, keys, row).words, words);
-	if (table->mask >= ROOMY_SLOTS)
+	if (table->size > CACHED_GROUPS)
 		prefetch_groups(table, hashes, count);
 	for (int row = 0; row < count; row++)
 		groups[row] =

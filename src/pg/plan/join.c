@@ -241,7 +241,9 @@ rebuild_join(JoinRewrite *rewrite, const JoinPath *old, Size size, int workers)
 static Path *
 rebuild_scan(JoinRewrite *rewrite, Path *old, int workers)
 {
-	if (!is_table_scan(rewrite->request->root, rewrite->table.rel, old))
+	List *scanned = NIL;
+
+	if (!collect_scans(rewrite->request->root, rewrite->table.rel, old, &scanned))
 		return NULL;
 
 	Path *groups =

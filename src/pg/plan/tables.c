@@ -47,8 +47,24 @@ is_or_inherits(const PlannerInfo *root, Index table, Index ancestor)
 	return table == ancestor;
 }
 
-/* Adds the tables that the path scans to *scanned, unless that is NULL. */
-static bool
+static List *
+child_paths(Path *path)
+{
+	if (IsA(path, AppendPath))
+		return ((AppendPath *) path)->subpaths;
+	return IsA(path, MergeAppendPath) ? ((MergeAppendPath *) path)->subpaths
+									  : ((CustomPath *) path)->custom_paths;
+}
+
+/*
+ * Is the path made only of the server's own scans of the table or its children?  If
+ * so, this adds the tables that it scans to *scanned.
+ *
+ * With no "scanned", the question is whether a path that we will not follow gives
+ * cause for doubt.  Another extension's way of putting the children's scans in order
+ * does not.
+ */
+bool
 collect_scans(const PlannerInfo *root, const RelOptInfo *rel, Path *path,
 			  List **scanned)
 {
@@ -60,16 +76,6 @@ collect_scans(const PlannerInfo *root, const RelOptInfo *rel, Path *path,
 		return false;
 	switch (path->pathtype)
 	{
-		case T_Append:
-		case T_MergeAppend:
-			foreach (cell, IsA(path, AppendPath) ? ((AppendPath *) path)->subpaths
-												 : ((MergeAppendPath *) path)->subpaths)
-			{
-				if (bare_path(lfirst(cell))->parent == path->parent ||
-					!collect_scans(root, path->parent, lfirst(cell), scanned))
-					return false;
-			}
-			return true;
 		case T_SeqScan:
 		case T_IndexScan:
 		case T_IndexOnlyScan:
@@ -79,47 +85,48 @@ collect_scans(const PlannerInfo *root, const RelOptInfo *rel, Path *path,
 			if (scanned != NULL)
 				*scanned = lappend(*scanned, path->parent);
 			return true;
+		case T_CustomScan:
+			if (scanned != NULL || child_paths(path) == NIL)
+				return false;
+			break;
+		case T_Append:
+		case T_MergeAppend:
+			break;
 		default:
 			return false;
 	}
-}
-
-/* Is the path made only of the server's own scans of the table or its children? */
-bool
-is_table_scan(const PlannerInfo *root, const RelOptInfo *rel, Path *path)
-{
-	return collect_scans(root, rel, path, NULL);
-}
-
-static bool
-has_only_own_scans(const PlannerInfo *root, const RelOptInfo *rel)
-{
-	ListCell *cell;
-
-	foreach (cell, list_concat_copy(rel->pathlist, rel->partial_pathlist))
+	foreach (cell, child_paths(path))
 	{
-		if (!is_table_scan(root, rel, lfirst(cell)))
+		if (bare_path(lfirst(cell))->parent == path->parent ||
+			!collect_scans(root, path->parent, lfirst(cell), scanned))
 			return false;
 	}
 	return true;
 }
 
+/* Sets *scanned to the tables that the cheapest path scans. */
 static bool
-check_table(Request *request, const RelOptInfo *rel)
+check_table(Request *request, const RelOptInfo *rel, List **scanned)
 {
 	const RangeTblEntry *entry = planner_rt_fetch(rel->relid, request->root);
+	ListCell *cell;
 
 	if (entry->rtekind != RTE_RELATION)
 		return refuse(request, "The rows do not come straight from a table.");
 	if (!bms_is_empty(rel->lateral_relids))
 		return refuse(request, "The table is read laterally.");
-	if (!has_only_own_scans(request->root, rel))
-		return refuse(
-			request,
-			psprintf(
-				"Table \"%s\" is sampled, is foreign, or is read by another extension.",
-				get_rel_name(entry->relid)));
-	return true;
+	*scanned = NIL;
+
+	bool known = collect_scans(request->root, rel, rel->cheapest_total_path, scanned);
+
+	foreach (cell, list_concat_copy(rel->pathlist, rel->partial_pathlist))
+		known &= collect_scans(request->root, rel, lfirst(cell), NULL);
+	return known ||
+		   refuse(
+			   request,
+			   psprintf(
+				   "Table \"%s\" is sampled, is foreign, or is read by another extension.",
+				   get_rel_name(entry->relid)));
 }
 
 static bool
@@ -204,9 +211,10 @@ static bool
 understand_heap(Request *request, RelOptInfo *rel, DirectHeap *heap)
 {
 	Oid table = planner_rt_fetch(rel->relid, request->root)->relid;
+	List *itself;
 	ListCell *cell;
 
-	if (!check_table(request, rel))
+	if (!check_table(request, rel, &itself))
 		return false;
 	if (!is_heap(table))
 		return refuse(request,
@@ -233,13 +241,12 @@ understand_heap(Request *request, RelOptInfo *rel, DirectHeap *heap)
 bool
 understand_table(Request *request, RelOptInfo *rel, DirectTable *table)
 {
-	List *scanned = NIL;
+	List *scanned;
 	ListCell *cell;
 
 	*table = (DirectTable){rel, NIL};
-	if (!check_table(request, rel))
+	if (!check_table(request, rel, &scanned))
 		return false;
-	(void) collect_scans(request->root, rel, rel->cheapest_total_path, &scanned);
 	foreach (cell, scanned)
 	{
 		DirectHeap *heap = palloc(sizeof(DirectHeap));

@@ -24,7 +24,8 @@ typedef struct DirectTable
 
 /* tables.c */
 extern bool understand_table(Request *request, RelOptInfo *rel, DirectTable *table);
-extern bool is_table_scan(const PlannerInfo *root, const RelOptInfo *rel, Path *path);
+extern bool collect_scans(const PlannerInfo *root, const RelOptInfo *rel, Path *path,
+						  List **scanned);
 
 /* scan_path.c */
 extern int table_workers(const DirectTable *table);
