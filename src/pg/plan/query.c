@@ -5,15 +5,13 @@
 #include "pg/plan/request.h"
 
 #include "access/htup_details.h"
-#include "access/nbtree.h"
-#include "catalog/pg_type.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/tlist.h"
 #include "rewrite/rewriteManip.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
-#include "utils/typcache.h"
 
 static bool
 uses_system_column(Node *node, void *context)
@@ -59,28 +57,39 @@ target_of(const Request *request, List *expressions)
 	return set_pathtarget_cost_width(request->root, target);
 }
 
-/* The type's B-tree support says so, as it does for deduplicating an index. */
+/*
+ * B-tree operator classes have a function that claims to say this.  But it is wrong for
+ * char without a length, and for interval in any cluster made before late 2023.
+ */
 static bool
 equal_means_same_bytes(Node *key, Oid equals)
 {
+	Oid function = get_opcode(equals);
 	Oid collation = exprCollation(key);
-	int32 typmod = exprTypmod(key);
-	Oid type = getBaseTypeAndTypmod(exprType(key), &typmod);
-	TypeCacheEntry *cache =
-		lookup_type_cache(type, TYPECACHE_EQ_OPR | TYPECACHE_BTREE_OPFAMILY);
 
-	/* char without a length ignores trailing spaces, whatever its support says. */
-	if (!OidIsValid(cache->btree_opf) || cache->eq_opr != equals ||
-		(cache->btree_opintype == BPCHAROID && typmod < 0) ||
-		(type_is_collatable(type) && !OidIsValid(collation)))
-		return false;
-
-	Oid support = get_opfamily_proc(cache->btree_opf, cache->btree_opintype,
-									cache->btree_opintype, BTEQUALIMAGE_PROC);
-
-	return OidIsValid(support) &&
-		   DatumGetBool(OidFunctionCall1Coll(support, collation,
-											 ObjectIdGetDatum(cache->btree_opintype)));
+	switch (function)
+	{
+		case F_BOOLEQ:
+		case F_BYTEAEQ:
+		case F_CHAREQ:
+		case F_DATE_EQ:
+		case F_ENUM_EQ:
+		case F_INT2EQ:
+		case F_INT4EQ:
+		case F_INT8EQ:
+		case F_OIDEQ:
+		case F_TIME_EQ:
+		case F_TIMESTAMP_EQ:
+		case F_TIMESTAMPTZ_EQ:
+		case F_UUID_EQ:
+			return true;
+		case F_BPCHAREQ:
+		case F_TEXTEQ:
+			return (function == F_TEXTEQ || exprTypmod(key) >= 0) &&
+				   OidIsValid(collation) && get_collation_isdeterministic(collation);
+		default:
+			return false;
+	}
 }
 
 static int
