@@ -1,10 +1,13 @@
 """A Citus coordinator and two workers on loopback. Citus must be installed."""
 
 import contextlib
+import random
 from pathlib import Path
 
+import psycopg
 import pytest
-from helpers import free_port, plan, rows, value
+from helpers import DIRECT_SCAN, free_port, plan, rows, value
+from random_queries import SETUP, make_table, random_query, seeds
 from servers import Server, pg_config
 
 EVENTS = """SELECT g % 8 AS site, g % 5 AS day, g % 70001 AS user_id
@@ -84,3 +87,41 @@ def test_distributed_rollup_upserts_and_unions(coordinator, element):
         assert "hll_union_agg" in worker_query(coordinator, query)
         expected = f"SELECT day, hll_add_agg({element}) FROM one_node GROUP BY day ORDER BY day"
         assert rows(coordinator, query) == rows(coordinator, expected)
+
+
+@pytest.fixture(scope="module")
+def with_small_tables(coordinator):
+    coordinator.execute(SETUP)
+    coordinator.execute("SELECT create_reference_table('small'), create_reference_table('kinds')")
+    return coordinator
+
+
+def distributed(db, definition):
+    db.execute(f"CREATE TABLE t ({definition})")
+    db.execute("SELECT create_distributed_table('t', 'id', shard_count => 2)")
+
+
+def on_every_node(db, direct, query):
+    with db.transaction():
+        db.execute("SET LOCAL citus.propagate_set_commands = local")
+        db.execute(f"SET LOCAL hll.enable_direct_scan = {direct}")
+        return sorted(rows(db, query), key=repr), plan(db, query)
+
+
+@pytest.mark.parametrize("seed", seeds(1))
+def test_random_queries_match_the_ordinary_plan(with_small_tables, seed):
+    db, rng, reports = with_small_tables, random.Random(seed), []
+    for _ in range(3):
+        columns = make_table(db, rng, distributed)
+        for _ in range(50):
+            query = random_query(rng, columns, sets=False)
+            try:
+                expected, ordinary_plan = on_every_node(db, "off", query)
+            except psycopg.Error:
+                continue  # Citus cannot run every query.
+            result, report = on_every_node(db, "on", query)
+            assert result == expected and DIRECT_SCAN not in ordinary_plan, query
+            reports.append(report)
+
+    # Citus aggregates on the workers only if it knows how to combine every aggregate.
+    assert len(reports) > 75 and sum(DIRECT_SCAN in report for report in reports) > 15

@@ -120,7 +120,8 @@ def make_table(db, rng, create):
     columns = {f"c{i}": kind for i, kind in enumerate(rng.sample(kinds, len(kinds)))}
     definition = ["id int NOT NULL", "link int", *(f"{n} {kind}" for n, kind in columns.items())]
     filler = [f"f{i} {rng.choice(['text', 'int'])} DEFAULT {i}" for i in range(rng.choice([0, 60]))]
-    db.execute("RESET ALL; DROP TABLE IF EXISTS t")
+    db.execute("RESET ALL")
+    db.execute("DROP TABLE IF EXISTS t")
     create(db, ", ".join(filler + rng.sample(definition, len(definition))))
     insert(db, rng, columns)
 
@@ -128,17 +129,16 @@ def make_table(db, rng, create):
     del columns[dropped]
     columns["added"] = kind = rng.choice(["integer", "varchar", "uuid"])
     default = rng.choice(["NULL", value_of(kind, 12)])
-    db.execute(f"""ALTER TABLE t DROP {dropped}; ALTER TABLE t ADD added {kind} DEFAULT {default};
-        ALTER TABLE t ADD sketch hll""")
+    for change in f"DROP {dropped}", f"ADD added {kind} DEFAULT {default}", "ADD sketch hll":
+        db.execute(f"ALTER TABLE t {change}")
     insert(db, rng, columns)
     with db.transaction(force_rollback=True):
         insert(db, rng, columns)
     db.execute("DELETE FROM t WHERE id % 11 = 0 OR id BETWEEN 1500 AND 1900")
     db.execute("UPDATE t SET sketch = hll_add(hll_add(NULL, id % 99), link) WHERE id % 3 = 0")
-    db.execute(rng.choice([
-        "", "CREATE INDEX ON t (id)", "CREATE INDEX ON t (id); CREATE INDEX ON t (link)",
-        "CREATE INDEX ON t USING brin (id) WITH (pages_per_range = 2)",
-    ]))
+    brin = "USING brin (id) WITH (pages_per_range = 2)"
+    for index in rng.choice([[], ["(id)"], ["(id)", "(link)"], [brin]]):
+        db.execute(f"CREATE INDEX ON t {index}")
     db.execute(rng.choice(["ANALYZE t", "VACUUM ANALYZE t"]))
     return {"id": "integer", **columns}
 

@@ -142,7 +142,8 @@ def test_joins(db, events):
         "SELECT count(*), hll_add_agg(id) FROM events WHERE site IN (SELECT id FROM sites)",
         "SELECT count(*), hll_add_agg(id) FROM events"
         " WHERE NOT EXISTS (SELECT FROM sites WHERE sites.id = site)",
-        "SELECT count(*), hll_add_agg(user_id) FROM events JOIN sites s ON s.id = site AND plan < 0",
+        "SELECT count(*), hll_add_agg(user_id) FROM events"
+        " JOIN sites s ON s.id = site AND plan < 0",
     ]:
         for settings in "RESET ALL", FORCE_PARALLEL:
             db.execute(settings)

@@ -38,8 +38,8 @@ ODD_DAYS = [
 def test_time_buckets_around_odd_changes_of_the_clock(db, order):
     for zone, day in ODD_DAYS:
         db.execute(f"""DROP TABLE IF EXISTS t; SET timezone = '{zone}';
-            CREATE TABLE t AS SELECT g AS id,
-                timestamptz '{day} 00:00+00' + g / 2 * interval '15 min' - g % 2 * interval '1 us' AS at
+            CREATE TABLE t AS SELECT g AS id, timestamptz '{day} 00:00+00'
+                + g / 2 * interval '15 min' - g % 2 * interval '1 us' AS at
             FROM generate_series(-250, 400) g ORDER BY {order};
             INSERT INTO t VALUES (1001, 'infinity'), (1002, NULL), (1003, '-infinity'),
                 (1004, '250000-01-01'), (1005, '4700-01-01 BC'); ANALYZE t""")
@@ -90,8 +90,8 @@ def test_membership_of_strings_of_every_length(db):
 
 
 def test_sums_beyond_bigint(db):
-    db.execute("""CREATE TABLE t AS SELECT g % 3 AS k, g AS id,
-        (9223372036854775807 - g) * (CASE g % 3 WHEN 0 THEN 1 WHEN 1 THEN -1 ELSE 1 - g % 2 * 2 END) AS x
+    db.execute("""CREATE TABLE t AS SELECT g % 3 AS k, g AS id, (9223372036854775807 - g)
+        * (CASE g % 3 WHEN 0 THEN 1 WHEN 1 THEN -1 ELSE 1 - g % 2 * 2 END) AS x
         FROM generate_series(1, 9000) g; ANALYZE t""")
     for grouping in "k", "ROLLUP (k)":
         assert_direct_and_same(db, f"""SELECT sum(x), avg(x)::text, min(x), max(x), avg(id)::text,
@@ -145,9 +145,13 @@ def test_columns_that_a_primary_key_determines_and_whole_rows(db):
     for query in [
         "SELECT id, x::text, y, hll_add_agg(y) FROM t GROUP BY id ORDER BY id",
         "SELECT hll_add_agg(u), hll_add_agg((u.*, 1)) FROM u",
-        "SELECT k, same, hll_add_agg(id) FROM v GROUP BY CUBE (k, same) ORDER BY 1, 2",
     ]:
         assert_direct_and_same(db, query)
+
+    # A grouping set blanks one of two columns that are the same expression.
+    db.execute("RESET ALL; SET enable_sort = off; SET enable_hashagg = off")
+    query = "SELECT k, same, hll_add_agg(id) FROM v GROUP BY CUBE (k, same) ORDER BY 1, 2"
+    assert len(assert_direct_and_same(db, query)) == 13
 
 
 def test_large_values_are_taken_a_few_at_a_time(db):

@@ -104,13 +104,15 @@ def test_real_time_and_stacked_continuous_aggregates(db, events, direct, compres
     compress(db, compressed)
     add_row(db, "2025-01-03")
     options = "WITH (timescaledb.continuous, timescaledb.materialized_only = false)"
-    db.execute(f"""CREATE MATERIALIZED VIEW hourly {options} AS SELECT time_bucket('1 hour', at) AS at,
-        hll_add_agg(uid) AS users FROM events GROUP BY 1""")
-    db.execute(f"""CREATE MATERIALIZED VIEW daily {options} AS SELECT time_bucket('1 day', at) AS at,
-        hll_union_agg(users) AS users FROM hourly GROUP BY 1""")
+    db.execute(f"""CREATE MATERIALIZED VIEW hourly {options} AS
+        SELECT time_bucket('1 hour', at) AS at, hll_add_agg(uid) AS users FROM events GROUP BY 1""")
+    db.execute(f"""CREATE MATERIALIZED VIEW daily {options} AS
+        SELECT time_bucket('1 day', at) AS at, hll_union_agg(users) AS users
+        FROM hourly GROUP BY 1""")
     add_row(db, "2025-03-01")
     for view, width in ("hourly", "1 hour"), ("daily", "1 day"):
-        query = f"SELECT time_bucket('{width}', at), hll_add_agg(uid) FROM {{}} GROUP BY 1 ORDER BY 1"
+        bucket = f"time_bucket('{width}', at)"
+        query = f"SELECT {bucket}, hll_add_agg(uid) FROM {{}} GROUP BY 1 ORDER BY 1"
         assert rows(db, f"SELECT * FROM {view} ORDER BY 1") == from_plain(db, query)
         whole = rows(db, f"SELECT hll_union_agg(users) FROM {view}")
         assert whole == from_plain(db, "SELECT hll_add_agg(uid) FROM {}")
