@@ -416,6 +416,9 @@ has_stray_character(Reader text, Diagnosis *diagnosis)
 {
 	const char *alphabet = BASE64_LETTERS "+/-_=";
 
+	/* The search is slow, and the reader's own reason will do for so long a text. */
+	if (text.left > MAX_OWN_TEXT_SIZE)
+		return false;
 	read_while(&text, "\\["); /* before hex */
 	do
 		text_skip_space(&text);

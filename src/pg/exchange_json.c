@@ -30,11 +30,15 @@ to_whole_number(const JsonbValue *value, uint32_t *number)
 	if (value->type != jbvNumeric)
 		return false;
 
-	char *digits = numeric_normalize(value->val.numeric);
+	/* Untrimmed, 0e-16000 would be written out in full. */
+	Datum trimmed =
+		DirectFunctionCall1(numeric_trim_scale, NumericGetDatum(value->val.numeric));
+	char *digits = numeric_normalize(DatumGetNumeric(trimmed));
 	Reader reader = reader_of((const uint8_t *) digits, strlen(digits));
 	bool whole = read_decimal(&reader, number) && reader.left == 0;
 
 	pfree(digits);
+	pfree(DatumGetPointer(trimmed));
 	return whole;
 }
 
