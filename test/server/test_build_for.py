@@ -4,7 +4,7 @@ import struct
 
 import psycopg
 import pytest
-from helpers import FORCE_PARALLEL, data_rows, plan, rows, value
+from helpers import FORCE_PARALLEL, assert_direct_and_same, data_rows, plan, rows, value
 
 SYSTEMS = ["datasketches", "datasketches-utf16", "bigquery", "trino", "timescale", "redis"]
 
@@ -156,20 +156,49 @@ def test_each_group_may_have_its_own_system(db):
         FROM generate_series(1, 50) g""") for system in SYSTEMS}
 
 
-def make_events(db):
-    """Groups of every size, one of them with only NULL and one with only empty strings."""
+@pytest.fixture
+def events(db):
+    """Groups of every size by k, one of them with only NULL and one with only empty strings."""
     db.execute("""CREATE TABLE t AS SELECT length(g::text) AS k, g::bigint AS n,
-            CASE WHEN g % 7 > 0 THEN md5(g::text) ELSE '' END AS s FROM generate_series(1, 30000) g
+            CASE WHEN g % 7 > 0 THEN md5(g::text) ELSE '' END AS s FROM generate_series(1, 20000) g
         UNION ALL VALUES (8, NULL::bigint, NULL), (9, 1, ''); ANALYZE t""")
-    calls = ", ".join(f"hll_add_agg_for(n, '{each}'), hll_add_agg_for(s, '{each}', 11)"
-                      for each in SYSTEMS)
-    return f"SELECT k, {calls} FROM t GROUP BY k ORDER BY k"
 
 
+EVERY_SYSTEM = ", ".join(f"""hll_add_agg_for(n, '{each}'), hll_add_agg_for(s, '{each}', 11),
+    hll_add_agg_for(n::int, '{each}') FILTER (WHERE n > 95)""" for each in SYSTEMS)
+
+
+@pytest.mark.usefixtures("events")
 def test_parallel_workers_give_the_same_bytes(db):
-    query = make_events(db)
+    query = f"SELECT k, {EVERY_SYSTEM} FROM t GROUP BY k ORDER BY k"
     db.execute("SET hll.enable_direct_scan = off")
     serial = rows(db, query)
     db.execute(FORCE_PARALLEL)
     assert "Partial" in plan(db, query)
     assert rows(db, query) == serial
+
+
+@pytest.mark.usefixtures("events", "direct_scan")
+@pytest.mark.parametrize("parallel", [False, True])
+def test_the_direct_scan_gives_the_same_bytes(db, parallel):
+    if parallel:
+        db.execute(FORCE_PARALLEL)
+    for query in [
+        f"SELECT k, {EVERY_SYSTEM} FROM t GROUP BY k ORDER BY k",
+        f"SELECT {EVERY_SYSTEM} FROM t",
+        f"SELECT {EVERY_SYSTEM} FROM t WHERE n < 0",
+        """SELECT hll_add_agg_for(n / 3.0::float8, 'trino'), hll_add_agg_for(s::bytea, 'bigquery'),
+            hll_add_agg_for(n * 1e-9 / k, 'bigquery') FILTER (WHERE k = 1) FROM t""",
+    ]:
+        assert ("Gather" in plan(db, query)) == parallel
+        assert_direct_and_same(db, query)
+
+
+@pytest.mark.usefixtures("events", "direct_scan")
+def test_the_direct_scan_gives_the_same_bytes_when_it_spills(db):
+    db.execute("SET work_mem = '64kB'")
+    for system in SYSTEMS:
+        query = f"""SELECT n % 500, hll_add_agg_for(n, '{system}'), hll_add_agg_for(s, '{system}')
+            FROM t GROUP BY 1 ORDER BY 1"""
+        assert_direct_and_same(db, query)
+        assert "Disk Usage" in plan(db, query, "ANALYZE")
