@@ -34,14 +34,18 @@ typedef struct Column
 typedef struct TupleWalk
 {
 	struct Deformer *deformer;
-	int next;	   /* the attribute that comes next, from 0 */
-	int offset;	   /* from every cursor to the end of the attribute before it */
-	int alignment; /* that every cursor is known to have */
-	int shortest;  /* the fewest attributes in a tuple */
-	uint64 in_all; /* the bits that all of "present" have */
+	int next;		/* the attribute that comes next, from 0 */
+	int offset;		/* from every cursor to the end of the attribute before it */
+	int alignment;	/* that every cursor is known to have */
+	int shortest;	/* the fewest attributes in a tuple */
+	bool has_nulls; /* in any attribute of any tuple */
 	HeapTupleHeader tuples[BATCH_ROWS];
 	const char *cursors[BATCH_ROWS];
-	uint64 present[BATCH_ROWS]; /* a bit for each stored value, of 64 attributes */
+
+	/* For 64 attributes from "window" on, unless that is -1: a bit for each value. */
+	int window;
+	uint64 in_all;
+	uint64 present[BATCH_ROWS];
 } TupleWalk;
 
 /* One aggregate node owns it, and the scans below that node fill it in turn. */

@@ -89,15 +89,24 @@ presence_of(HeapTupleHeader tuple, int first)
 	return bits;
 }
 
-static void
-load_window(TupleWalk *walk, int count)
+/* Does every row store a value for the walk's next attribute? */
+static inline bool
+next_is_in_all_rows(TupleWalk *walk, int count)
 {
-	walk->in_all = PG_UINT64_MAX;
-	for (int row = 0; row < count; row++)
+	int first = walk->next / WINDOW * WINDOW;
+
+	if (!walk->has_nulls && walk->next < walk->shortest)
+		return true;
+	if (walk->window != first)
 	{
-		walk->present[row] = presence_of(walk->tuples[row], walk->next);
-		walk->in_all &= walk->present[row];
+		uint64 in_all = PG_UINT64_MAX;
+
+		for (int row = 0; row < count; row++)
+			in_all &= walk->present[row] = presence_of(walk->tuples[row], first);
+		walk->in_all = in_all;
+		walk->window = first;
 	}
+	return walk->in_all >> (walk->next - first) & 1;
 }
 
 /* Makes these tuples the batch's rows.  Their pages must stay pinned. */
@@ -106,26 +115,25 @@ deform_start(Batch *batch, Deformer *deformer, const HeapTupleHeader *tuples, in
 {
 	TupleWalk *walk = &batch->walk;
 	int shortest = MaxHeapAttributeNumber;
-	uint64 in_all = PG_UINT64_MAX;
+	uint16 flags = 0;
 
 	Assert(count > 0 && count <= BATCH_ROWS);
 	for (int row = 0; row < count; row++)
 	{
 		HeapTupleHeader tuple = tuples[row];
-		uint64 present = presence_of(tuple, 0);
 
 		shortest = Min(shortest, (int) HeapTupleHeaderGetNatts(tuple));
-		in_all &= present;
+		flags |= tuple->t_infomask;
 		walk->tuples[row] = tuple;
 		walk->cursors[row] = (const char *) tuple + tuple->t_hoff;
-		walk->present[row] = present;
 	}
 	walk->deformer = deformer;
 	walk->next = 0;
 	walk->offset = 0;
 	walk->alignment = MAXIMUM_ALIGNOF;
 	walk->shortest = shortest;
-	walk->in_all = in_all;
+	walk->has_nulls = flags & HEAP_HASNULL;
+	walk->window = -1;
 	batch->all.count = count;
 }
 
@@ -293,14 +301,12 @@ deform_column(Batch *batch, AttrNumber number)
 		Attribute *attribute = &deformer->attributes[walk->next];
 
 		Assert(attribute->length > 0 || attribute->length == -1);
-		if (walk->next > 0 && walk->next % WINDOW == 0)
-			load_window(walk, count);
 		if (attribute->wanted)
 		{
 			attribute->column = batch_borrow_column(batch);
 			attribute->column->in_tuples = true;
 		}
-		if (walk->in_all >> walk->next % WINDOW & 1)
+		if (next_is_in_all_rows(walk, count))
 			step_in_all_rows(walk, count, attribute);
 		else
 			step_in_some_rows(walk, count, attribute);
@@ -322,7 +328,6 @@ deform_keep(Batch *batch, const Selection *kept)
 	{
 		walk->tuples[i] = walk->tuples[kept->rows[i]];
 		walk->cursors[i] = walk->cursors[kept->rows[i]];
-		walk->present[i] = walk->present[kept->rows[i]];
 	}
 	for (int i = 0; i < walk->next && kept->count > 0; i++)
 	{
@@ -332,5 +337,6 @@ deform_keep(Batch *batch, const Selection *kept)
 			attribute->column =
 				(Column *) column_select(batch, attribute->column, kept);
 	}
+	walk->window = -1;
 	batch->all.count = kept->count;
 }

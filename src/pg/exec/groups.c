@@ -16,11 +16,10 @@
 #define FIRST_SLOTS 16
 #define CHUNK_BYTES 8192
 
-/* Up to this size a table is kept so empty that a probe seldom takes a second step. */
-#define ROOMY_SLOTS 2048
+/* A table is at most a quarter full up to this size, and then half. */
+#define ROOMY_SLOTS (1 << 18)
 
-/* Beyond these, the groups and what they own are worth prefetching. */
-#define CACHED_GROUPS 2048
+/* Beyond this, what the groups own is worth prefetching. */
 #define CACHED_BYTES ((Size) 1024 * 1024)
 
 typedef struct Slot
@@ -104,7 +103,7 @@ allocate_slots(GroupTable *table, Size slots)
 	table->slots = MemoryContextAllocExtended(table->context, slots * sizeof(Slot),
 											  MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO);
 	table->mask = (uint32) (slots - 1);
-	table->capacity = (uint32) (slots < ROOMY_SLOTS ? slots / 8 : slots / 2);
+	table->capacity = (uint32) (slots < ROOMY_SLOTS ? slots / 4 : slots / 2);
 
 	Size list_bytes = ((table->capacity >> table->chunk_bits) + 1) * sizeof(char *);
 
@@ -172,7 +171,7 @@ grow(GroupTable *table)
 	pfree(old_slots);
 }
 
-static pg_noinline char *
+static char *
 create_group(GroupTable *table, Keys key, uint32 hash)
 {
 	const KeyLayout *keys = &table->layout->keys;
@@ -214,47 +213,41 @@ slot_hash(const uint64 *words, int count)
 }
 
 /* "words" is the layout's number of them, as a constant where the caller has one. */
-HLL_INLINE char *
-find_or_create(GroupTable *table, Keys key, int words, uint32 hash)
+HLL_INLINE bool
+group_has_key(const GroupTable *table, char *group, Keys key, int words)
+{
+	return words_equal((uint64 *) group, key.words, words) &&
+		   (!key.has_values || key_values_equal(&table->layout->keys, key,
+												group_key(table->layout, group)));
+}
+
+static pg_noinline char *
+find_or_create(GroupTable *table, Keys key, uint32 hash)
 {
 	for (uint32 position = hash;; position++)
 	{
 		Slot slot = table->slots[position & table->mask];
 
-		if (unlikely(slot.group == 0))
+		if (slot.group == 0)
 			return create_group(table, key, hash);
-		if (slot.hash != hash)
-			continue;
-
-		char *group = group_table_nth(table, slot.group - 1);
-
-		if (likely(words_equal((uint64 *) group, key.words, words)) &&
-			(!key.has_values || key_values_equal(&table->layout->keys, key,
-												 group_key(table->layout, group))))
-			return group;
+		if (slot.hash == hash &&
+			group_has_key(table, group_table_nth(table, slot.group - 1), key,
+						  table->layout->keys.words))
+			return group_table_nth(table, slot.group - 1);
 	}
 }
 
-static void
-prefetch_groups(const GroupTable *table, const uint32 *hashes, int count)
+/*
+ * The group that most likely has this hash, or else any group; there must be one.  A
+ * second step is too common to branch on, and a third is rare.
+ */
+static inline char *
+guess_group(const GroupTable *table, uint32 hash)
 {
-	for (int row = 0; row < count; row++)
-		__builtin_prefetch(&table->slots[hashes[row] & table->mask]);
-	for (int row = 0; row < count; row++)
-	{
-		uint32 position = hashes[row];
-		Slot slot = table->slots[position & table->mask];
+	bool elsewhere = table->slots[hash & table->mask].hash != hash;
+	uint32 group = table->slots[(hash + elsewhere) & table->mask].group;
 
-		while (slot.group != 0 && slot.hash != hashes[row])
-			slot = table->slots[++position & table->mask];
-		if (slot.group != 0)
-		{
-			const char *group = group_table_nth(table, slot.group - 1);
-
-			__builtin_prefetch(group, 1);
-			__builtin_prefetch(group + table->group_bytes - 1, 1);
-		}
-	}
+	return group_table_nth(table, group - (group != 0));
 }
 
 /* Sets each row's group, or only the first if all are the same, and says which. */
@@ -265,21 +258,34 @@ find_groups(GroupTable *table, Keys keys, int count, int words, char **groups)
 	uint32 hashes[BATCH_ROWS];
 	int same = 1;
 
+	groups[0] = find_or_create(table, keys, slot_hash(keys.words, words));
 	while (same < count && !keys.has_values &&
 		   words_equal(key_of_row(&layout, keys, same).words, keys.words, words))
 		same++;
-	if (same >= count)
-	{
-		groups[0] = find_or_create(table, keys, words, slot_hash(keys.words, words));
+	if (same == count)
 		return true;
-	}
-	for (int row = 0; row < count; row++)
+
+	/* A store to "groups" could alias *table, but not this copy. */
+	const GroupTable now = *table;
+
+	for (int row = 1; row < count; row++)
+	{
 		hashes[row] = slot_hash(key_of_row(&layout, keys, row).words, words);
-	if (table->size > CACHED_GROUPS)
-		prefetch_groups(table, hashes, count);
-	for (int row = 0; row < count; row++)
-		groups[row] =
-			find_or_create(table, key_of_row(&layout, keys, row), words, hashes[row]);
+		__builtin_prefetch(&now.slots[hashes[row] & now.mask]);
+	}
+	for (int row = 1; row < count; row++)
+	{
+		groups[row] = guess_group(&now, hashes[row]);
+		__builtin_prefetch(groups[row], 1);
+		__builtin_prefetch(groups[row] + now.group_bytes - 1, 1);
+	}
+	for (int row = 1; row < count; row++)
+	{
+		Keys key = key_of_row(&layout, keys, row);
+
+		if (unlikely(!group_has_key(table, groups[row], key, words)))
+			groups[row] = find_or_create(table, key, hashes[row]);
+	}
 	return false;
 }
 
@@ -323,7 +329,7 @@ group_table_merge(GroupTable *table, Keys key, const PackedState *states)
 {
 	const GroupLayout *layout = table->layout;
 	int words = layout->keys.words;
-	char *group = find_or_create(table, key, words, slot_hash(key.words, words));
+	char *group = find_or_create(table, key, slot_hash(key.words, words));
 
 	for (int i = 0; i < layout->aggregate_count; i++)
 	{
