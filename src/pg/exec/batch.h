@@ -30,6 +30,18 @@ typedef struct Column
 	bool in_tuples; /* do all values point into tuples, so past a header? */
 } Column;
 
+#define CACHE_LINE 64
+
+/* Some tuples, in pinned pages. */
+typedef struct TupleRun
+{
+	HeapTupleHeader *tuples; /* the taker may overwrite these entries */
+	int count;
+	const HeapTupleHeader *coming; /* later ones, which are worth prefetching */
+	int coming_count;
+	bool needs_recheck; /* might some fail the index's conditions? */
+} TupleRun;
+
 /* How far a batch's tuples have been decoded; see deform.c. */
 typedef struct TupleWalk
 {
@@ -39,7 +51,7 @@ typedef struct TupleWalk
 	int alignment;	/* that every cursor is known to have */
 	int shortest;	/* the fewest attributes in a tuple */
 	bool has_nulls; /* in any attribute of any tuple */
-	HeapTupleHeader tuples[BATCH_ROWS];
+	HeapTupleHeader *tuples;
 	const char *cursors[BATCH_ROWS];
 
 	/* For 64 attributes from "window" on, unless that is -1: a bit for each value. */

@@ -28,7 +28,7 @@ struct Deformer
 {
 	TupleDesc descriptor;
 	Attribute *attributes;
-	int reach;
+	int reach; /* about how many bytes of each tuple the last batch read */
 };
 
 Deformer *
@@ -57,13 +57,6 @@ deformer_want(Deformer *deformer, AttrNumber number)
 {
 	Assert(number > 0 && number <= deformer->descriptor->natts);
 	deformer->attributes[number - 1].wanted = true;
-}
-
-/* About how many bytes of each tuple recent batches read: what to prefetch. */
-int
-deformer_reach(const Deformer *deformer)
-{
-	return deformer->reach;
 }
 
 /* Attribute "first" + i is stored and not NULL if bit i is set. */
@@ -109,25 +102,44 @@ next_is_in_all_rows(TupleWalk *walk, int count)
 	return walk->in_all >> (walk->next - first) & 1;
 }
 
-/* Makes these tuples the batch's rows.  Their pages must stay pinned. */
+static inline void
+prefetch_tuple(HeapTupleHeader tuple, int reach)
+{
+	const char *first = (const char *) &tuple->t_infomask2;
+	const char *last = (const char *) tuple + reach - 1;
+
+	__builtin_prefetch(first);
+	__builtin_prefetch(last);
+	for (first += CACHE_LINE; first < last; first += CACHE_LINE)
+		__builtin_prefetch(first);
+}
+
+/* Makes the run's tuples the batch's rows.  Their pages must stay pinned. */
 void
-deform_start(Batch *batch, Deformer *deformer, const HeapTupleHeader *tuples, int count)
+deform_start(Batch *batch, Deformer *deformer, const TupleRun *run)
 {
 	TupleWalk *walk = &batch->walk;
 	int shortest = MaxHeapAttributeNumber;
 	uint16 flags = 0;
+	const TupleRun now = *run;
+	int count = now.count;
+	int reach = Max(deformer->reach, (int) SizeofHeapTupleHeader);
 
 	Assert(count > 0 && count <= BATCH_ROWS);
 	for (int row = 0; row < count; row++)
 	{
-		HeapTupleHeader tuple = tuples[row];
+		HeapTupleHeader tuple = now.tuples[row];
 
+		if (row < now.coming_count)
+			prefetch_tuple(now.coming[row], reach);
 		shortest = Min(shortest, (int) HeapTupleHeaderGetNatts(tuple));
 		flags |= tuple->t_infomask;
-		walk->tuples[row] = tuple;
 		walk->cursors[row] = (const char *) tuple + tuple->t_hoff;
 	}
+	for (int row = count; row < now.coming_count; row++)
+		prefetch_tuple(now.coming[row], reach);
 	walk->deformer = deformer;
+	walk->tuples = now.tuples;
 	walk->next = 0;
 	walk->offset = 0;
 	walk->alignment = MAXIMUM_ALIGNOF;

@@ -12,9 +12,7 @@ typedef struct Deformer Deformer;
 
 extern Deformer *deformer_create(TupleDesc descriptor);
 extern void deformer_want(Deformer *deformer, AttrNumber number);
-extern int deformer_reach(const Deformer *deformer);
-extern void deform_start(Batch *batch, Deformer *deformer,
-						 const HeapTupleHeader *tuples, int count);
+extern void deform_start(Batch *batch, Deformer *deformer, const TupleRun *run);
 extern const Column *deform_column(Batch *batch, AttrNumber number);
 extern void deform_keep(Batch *batch, const Selection *kept);
 

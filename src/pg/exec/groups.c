@@ -301,7 +301,12 @@ group_table_add(GroupTable *table, const GroupedRows *rows)
 
 	/* The usual sizes of key get their own copies of the loops. */
 	Assert(rows->count > 0);
-	if (words == 1)
+	if (words == 0 && table->size > 0)
+	{
+		groups[0] = group_table_nth(table, 0);
+		to.all_same = true;
+	}
+	else if (words == 1)
 		to.all_same = find_groups(table, rows->keys, rows->count, 1, groups);
 	else if (words == 2)
 		to.all_same = find_groups(table, rows->keys, rows->count, 2, groups);

@@ -139,13 +139,12 @@ fill_batch(DirectScanState *state)
 	Batch *batch = state->batch;
 	TupleRun run;
 
-	if (!source_next(state->source, batch->row_limit, deformer_reach(state->deformer),
-					 &run))
+	if (!source_next(state->source, batch->row_limit, &run))
 		return false;
 
 	MemoryContext caller = MemoryContextSwitchTo(batch->batch_memory);
 
-	deform_start(batch, state->deformer, run.tuples, run.count);
+	deform_start(batch, state->deformer, &run);
 	if (run.needs_recheck)
 		apply_conditions(state->recheck, batch);
 	apply_conditions(state->filter, batch);

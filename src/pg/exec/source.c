@@ -18,8 +18,6 @@
 #include "pgstat.h"
 #include "storage/bufmgr.h"
 
-#define CACHE_LINE 64
-
 /* Twice this many are pinned, which must leave room in a scan's ring of buffers. */
 #define MAX_PAGES 4
 
@@ -117,7 +115,7 @@ take_next_bitmap_page(Source *source)
 }
 
 static void
-read_ahead(Source *source, int reach)
+read_ahead(Source *source)
 {
 	PinnedPages *ahead = source->ahead;
 
@@ -127,17 +125,6 @@ read_ahead(Source *source, int reach)
 		   ahead->page_count < MAX_PAGES)
 		source->exhausted = source->bitmap != NULL ? !take_next_bitmap_page(source)
 												   : !take_next_heap_page(source);
-
-	int first = offsetof(HeapTupleHeaderData, t_infomask2);
-
-	for (int i = 0; i < ahead->count; i++)
-	{
-		const char *tuple = (const char *) ahead->tuples[i];
-
-		for (int offset = first; offset < reach; offset += CACHE_LINE)
-			__builtin_prefetch(tuple + offset);
-		__builtin_prefetch(tuple + Max(reach - 1, first));
-	}
 }
 
 /*
@@ -161,12 +148,12 @@ source_open(TableScanDesc scan, BitmapHeapScanState *bitmap)
 }
 
 /*
- * Gives at most "limit" tuples, which are good until the next call.  The first
- * "reach" bytes of later ones are prefetched.  Call until this returns false, which
- * releases the last pin, and in a memory context that outlasts the scan.
+ * Gives at most "limit" tuples, which are good until the next call.  Call until this
+ * returns false, which releases the last pin, and in a memory context that outlasts the
+ * scan.
  */
 bool
-source_next(Source *source, int limit, int reach, TupleRun *run)
+source_next(Source *source, int limit, TupleRun *run)
 {
 	PinnedPages *current = source->current;
 
@@ -175,7 +162,7 @@ source_next(Source *source, int limit, int reach, TupleRun *run)
 	{
 		current = &source->pages[1];
 		current->page_count = current->count = source->handed_out = 0;
-		read_ahead(source, reach);
+		read_ahead(source);
 	}
 	if (source->handed_out == current->count)
 	{
@@ -185,11 +172,15 @@ source_next(Source *source, int limit, int reach, TupleRun *run)
 		source->ahead = current;
 		source->handed_out = 0;
 		current = source->current;
-		read_ahead(source, reach);
+		read_ahead(source);
 	}
-	*run = (TupleRun){current->tuples + source->handed_out,
-					  Min(current->count - source->handed_out, limit),
-					  current->needs_recheck};
+	*run = (TupleRun){
+		.tuples = current->tuples + source->handed_out,
+		.count = Min(current->count - source->handed_out, limit),
+		.coming = source->ahead->tuples,
+		.coming_count = source->handed_out == 0 ? source->ahead->count : 0,
+		.needs_recheck = current->needs_recheck,
+	};
 	source->handed_out += run->count;
 	return run->count > 0;
 }

@@ -13,16 +13,8 @@
 
 typedef struct Source Source;
 
-/* Some tuples, in pinned pages. */
-typedef struct TupleRun
-{
-	const HeapTupleHeader *tuples;
-	int count;
-	bool needs_recheck; /* might some fail the index's conditions? */
-} TupleRun;
-
 extern Source *source_open(TableScanDesc scan, BitmapHeapScanState *bitmap);
-extern bool source_next(Source *source, int limit, int reach, TupleRun *run);
+extern bool source_next(Source *source, int limit, TupleRun *run);
 
 /* For EXPLAIN ANALYZE, where one tuple from a node stands for several. */
 static inline void
