@@ -51,6 +51,14 @@ def test_an_index_range_reads_only_its_pages(db, events, index):
     assert pages_read(db, query, "on") < value(db, "SELECT pg_relation_size('events') / 8192") / 8
 
 
+def test_a_bitmap_follows_its_parameters(db, events):
+    db.execute("CREATE INDEX ON events (site); SET enable_seqscan = off")
+    query = """SELECT (SELECT hll_add_agg(id) FROM events WHERE site = s)
+        FROM (VALUES (1), (NULL), (77), (2), (1)) v (s)"""
+    assert "Bitmap" in plan(db, query)
+    assert_direct_and_same(db, query)
+
+
 def test_counting_toasted_sketches_reads_only_their_first_pages(db):
     db.execute("""CREATE TABLE daily AS SELECT h FROM generate_series(1, 60),
         (SELECT hll_add_agg(g, 19) AS h FROM generate_series(1, 400000) g) s""")
@@ -105,6 +113,8 @@ REFUSED = {
     "SELECT hll_add_agg(id) FROM (TABLE events UNION ALL TABLE events) s": "straight from a table",
     "SELECT hll_add_agg(g) FROM generate_series(1, 9) g": "straight from a table",
     "SELECT hll_add_agg(id) FROM events WHERE false": "no row matches",
+    """SELECT (SELECT hll_add_agg(id) FROM events WHERE at > t AND at < t + '1 hour')
+        FROM (SELECT at AS t FROM events) s""": "for each row of an outer query",
     f"SELECT hll_add_agg((user_id, plan)) {JOINED}": "one table",
     f"SELECT hll_add_agg(1 / site) {JOINED}": "could fail",
     f"SELECT hll_union_agg(users) {JOINED}": "could fail",

@@ -16,6 +16,7 @@
 #include "optimizer/cost.h"
 #include "optimizer/pathnode.h"
 #include "parser/parsetree.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
 /* The path under any nodes that only compute, gather or sort. */
@@ -134,8 +135,6 @@ has_parameter(Node *node, void *context)
 {
 	if (node == NULL)
 		return false;
-	if (IsA(node, RestrictInfo))
-		return has_parameter((Node *) ((RestrictInfo *) node)->clause, context);
 	return IsA(node, Param) || expression_tree_walker(node, has_parameter, context);
 }
 
@@ -153,7 +152,8 @@ bitmap_for(Path *path)
 			   : NULL;
 }
 
-/* The planner can only guess how many rows a bound leaves that it cannot see. */
+/* For a bound that it cannot see, the planner can only guess, unless it is an equality.
+ */
 static bool
 bound_is_unknown(Path *bitmap)
 {
@@ -163,7 +163,11 @@ bound_is_unknown(Path *bitmap)
 	{
 		foreach (cell, ((IndexPath *) bitmap)->indexclauses)
 		{
-			if (has_parameter((Node *) lfirst_node(IndexClause, cell)->rinfo, NULL))
+			Expr *clause = lfirst_node(IndexClause, cell)->rinfo->clause;
+
+			if (has_parameter((Node *) clause, NULL) &&
+				!(IsA(clause, OpExpr) &&
+				  get_oprrest(((OpExpr *) clause)->opno) == F_EQSEL))
 				return true;
 		}
 		return false;
@@ -195,6 +199,18 @@ choose_model(const RelOptInfo *rel)
 			return path;
 	}
 	return cheapest;
+}
+
+/* Does the query refer to an outer one, and so run again for each of its rows? */
+static bool
+is_correlated(const PlannerInfo *root)
+{
+	while ((root = root->parent_root) != NULL)
+	{
+		if (root->plan_params != NIL)
+			return true;
+	}
+	return false;
 }
 
 static bool
@@ -234,6 +250,12 @@ understand_heap(Request *request, RelOptInfo *rel, DirectHeap *heap)
 	if (heap->bitmap == model && !((IndexPath *) model)->indexinfo->amhasgetbitmap)
 		return refuse(request, "The best index cannot make a bitmap.");
 	heap->guessed = bound_is_unknown(heap->bitmap);
+
+	/* For a few rows, starting a bitmap scan takes three times as long as an index
+	 * scan. */
+	if (heap->guessed && heap->bitmap == model && is_correlated(request->root))
+		return refuse(request,
+					  "An index's range changes for each row of an outer query.");
 	return enable_bitmapscan || refuse(request, "enable_bitmapscan is off.");
 }
 
