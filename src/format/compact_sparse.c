@@ -87,6 +87,19 @@ sparse_write(const Sketch *list, uint8_t *body)
 		   8;
 }
 
+HLL_INLINE RiceReader
+start_reading(int index_bits, uint32_t count, const uint8_t *bytes, size_t size,
+			  size_t body_start)
+{
+	int k = rice_bits(index_bits, count);
+
+	return (RiceReader){.bytes = bytes,
+						.size = size,
+						.k = k,
+						.low_bit = 8 * body_start,
+						.unary_bit = 8 * body_start + (size_t) count * k};
+}
+
 /* The unary part's next word, less the ones already read. */
 typedef struct Unary
 {
@@ -160,51 +173,61 @@ read_entries(RiceReader *reader, const Header *header, int max_rank, Entry *entr
 	return HLL_SUCCESS;
 }
 
-/*
- * The same for the usual list of a few entries: it has the widest index and no
- * stored rank, and its quotients fit a word.  Most of sparse_merge's time would go to
- * getting ready.  Returns false, having changed nothing, for any other bytes.
- */
+/* Inlined twice: to raise registers, and with NULL for those to fill "entries". */
 HLL_INLINE bool
-read_short(Entry *entries, uint32_t count, int precision, RiceReader reader)
+read_short(RiceReader reader, uint32_t count, int precision, uint8_t *registers,
+		   Entry *entries)
 {
 	uint64_t ones = rice_word(&reader, reader.unary_bit);
 	size_t bits = 8 * reader.size - reader.unary_bit;
 	uint64_t lows = 0;
 	uint64_t index = 0;
 
+	/* The quotients must fit the word, and end in the last byte. */
 	if (bits - 1 >= RICE_WORD_BITS || ones << 8 >> bits == 0)
 		return false;
 	for (uint32_t i = 0; i < count; i++, ones &= ones - 1)
 	{
-		if (ones == 0)
+		if (HLL_UNLIKELY(ones == 0))
 			return false;
-		lows += bits_within(&reader, reader.low_bit) & low_mask(reader.k);
-		reader.low_bit += reader.k;
+
+		/* The four bytes that end with a field need no check: the header is before. */
+		size_t last = reader.low_bit + (size_t) (i + 1) * reader.k - 1;
+
+		lows += load_le32(reader.bytes + last / 8 - 3) >> (last % 8 + 25 - reader.k) &
+				low_mask(reader.k);
 		index = ((uint64_t) (trailing_zeros(ones) - i) << reader.k) + lows + i;
-		if (index >> precision == 0)
+		if (HLL_UNLIKELY(index >> precision == 0))
 			return false;
-		entries[i] = ENTRY(index, rank_of_index(index, precision));
+		if (registers != NULL)
+			raise_register(registers, index & low_mask(precision),
+						   (uint8_t) rank_of_index(index, precision));
+		else
+			entries[i] = ENTRY(index, rank_of_index(index, precision));
 	}
 	return ones == 0 && index >> MAX_INDEX_BITS == 0;
 }
 
+/*
+ * sparse_merge for the usual list of a few entries, where most of its time would go
+ * to getting ready: the index is the widest, and no rank is stored.  The value must
+ * have eight bytes.  If this returns false, the caller must go on to sparse_merge,
+ * which repeats whatever was merged here, or fails.
+ */
 bool
 sparse_merge_short(Sketch *into, uint32_t count, const uint8_t *bytes, size_t size,
 				   size_t body_start)
 {
-	int k = rice_bits(MAX_INDEX_BITS, count);
-	RiceReader reader = {
-		bytes, size, k, 8 * body_start, 8 * body_start + (size_t) count * k, 0};
+	RiceReader reader = start_reading(MAX_INDEX_BITS, count, bytes, size, body_start);
 	Entry entries[SHORT_LIST];
 
-	HLL_ASSERT(count > 0 && count <= SHORT_LIST && size >= sizeof(uint64_t));
-	if (!read_short(entries, count, into->shape.precision, reader))
+	HLL_ASSERT(count > 0 && count <= SHORT_LIST);
+	HLL_ASSERT(body_start >= 3 && size >= sizeof(uint64_t));
+	if (into->form == FORM_DENSE && into->registers != NULL)
+		return read_short(reader, count, into->shape.precision, into->registers, NULL);
+	if (!read_short(reader, count, into->shape.precision, NULL, entries))
 		return false;
-	if (into->form == FORM_DENSE)
-		sketch_raise(into, entries, count);
-	else
-		sketch_merge_entries(into, entries, count, MAX_INDEX_BITS);
+	sketch_merge_entries(into, entries, count, MAX_INDEX_BITS);
 	return true;
 }
 
@@ -216,9 +239,8 @@ Status
 sparse_merge(Sketch *into, const Header *header, uint32_t count, const uint8_t *bytes,
 			 size_t size, size_t body_start)
 {
-	int k = rice_bits(header->index_bits, count);
-	RiceReader reader = {
-		bytes, size, k, 8 * body_start, 8 * body_start + (size_t) count * k, 0};
+	RiceReader reader =
+		start_reading(header->index_bits, count, bytes, size, body_start);
 	uint8_t padded[sizeof(uint64_t)];
 	Entry batch[RICE_BATCH + LIST_PADDING];
 
