@@ -157,7 +157,8 @@ def measure_reads(ours: Connection, peer: Connection) -> str:
         check(ours, peer, workload)
         ratios.append([base / taken for taken in times])
         cells = [ratio(base, taken) for taken in times]
-        rows.append([workload.name, f"{base:,.0f} ms", *cells, verdict(ratios[-1], workload.target)])
+        cells.append(verdict(ratios[-1], workload.target))
+        rows.append([workload.name, f"{base:,.0f} ms", *cells])
     means = [geometric_mean(column) for column in zip(*ratios)]
     rows.append(["geometric mean", "", *(f"{m:.1f}x" for m in means), verdict(means, MEAN_TARGET)])
     title = "\nRollups, times faster than postgresql-hll (classic has four fifths of each target):"

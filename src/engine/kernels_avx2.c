@@ -388,7 +388,7 @@ hash_short_decimals(uint64_t *values, size_t count)
 /* What kernels_lists.h needs. */
 #define TARGET AVX2
 #define LANES 8
-#define MAX_NETWORK_VECTORS 512
+#define NETWORK_LIMIT 4096
 
 typedef uint32_t Lanes __attribute__((vector_size(4 * LANES)));
 

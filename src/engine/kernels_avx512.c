@@ -238,7 +238,7 @@ hash_short_decimals(uint64_t *values, size_t count)
 /* What kernels_lists.h needs. */
 #define TARGET AVX512
 #define LANES 16
-#define MAX_NETWORK_VECTORS 1024
+#define NETWORK_LIMIT 16384
 
 typedef uint32_t Lanes __attribute__((vector_size(4 * LANES)));
 

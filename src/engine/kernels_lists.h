@@ -3,7 +3,8 @@
  *	  The kernels for lists, written once for every vector unit.
  *
  * A unit's file includes this after it has defined TARGET, the attribute that its
- * functions need; Lanes, a vector of LANES unsigned 32-bit words; and:
+ * functions need; Lanes, a vector of LANES unsigned 32-bit words; NETWORK_LIMIT, the
+ * count beyond which the portable sort takes over; and:
  *
  *	lanes_min(a, b), lanes_max(a, b)
  *	lanes_equal(a, b)				a bit for each lane in which they are equal
@@ -94,7 +95,7 @@ sort_lanes(Lanes lanes)
 TARGET static void
 sort_words(uint32_t *out, uint32_t *words, size_t count)
 {
-	if (count > MAX_NETWORK_VECTORS * LANES)
+	if (count > NETWORK_LIMIT)
 	{
 		portable_kernels.sort_words(out, words, count);
 		return;
@@ -286,7 +287,7 @@ rice_write_lows(uint8_t *out, const Entry *entries, size_t count, int k)
 }
 
 /* This many quotients in unary nearly always fit a lane. */
-#define UNARY_RUN HLL_MIN(LANES, 8)
+#define UNARY_RUN (LANES == 4 ? 4 : 8)
 
 TARGET static size_t
 rice_write_quotients(BitWriter writer, const Entry *entries, size_t count, int k)

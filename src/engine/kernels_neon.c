@@ -196,7 +196,7 @@ window_merge(uint8_t *registers, const uint8_t *codes, size_t count, Window wind
 /* What kernels_lists.h needs. */
 #define TARGET
 #define LANES 4
-#define MAX_NETWORK_VECTORS 64
+#define NETWORK_LIMIT 256
 
 typedef uint32_t Lanes __attribute__((vector_size(4 * LANES)));
 

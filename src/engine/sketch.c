@@ -15,6 +15,7 @@
 /* A list this small doubles when full: sorting it would cost more than it saves. */
 #define UNSORTED_LIST_BYTES 128
 
+/* Makes an empty sketch, which holds no memory until something is added. */
 void
 sketch_init(Sketch *sketch, Shape shape, const Allocator *allocator)
 {
@@ -28,6 +29,7 @@ sketch_init(Sketch *sketch, Shape shape, const Allocator *allocator)
 	};
 }
 
+/* Makes a sketch to merge into.  It takes the shape of the first one that it meets. */
 void
 sketch_init_blank(Sketch *sketch, const Allocator *allocator)
 {
@@ -44,6 +46,7 @@ sketch_reset(Sketch *sketch, Shape shape)
 	sketch_init(sketch, shape, &allocator);
 }
 
+/* Releases the content.  Afterwards the sketch may only be reset or freed again. */
 void
 sketch_free(Sketch *sketch)
 {
@@ -58,10 +61,11 @@ item_size(const Sketch *sketch)
 	return sketch->form == FORM_EXPLICIT ? sizeof(int64_t) : sizeof(Entry);
 }
 
-/* Makes room in the list for "count" items in all. */
+/* Makes room in an explicit or sparse sketch for "count" items in all. */
 void
 sketch_reserve(Sketch *sketch, uint32_t count)
 {
+	HLL_ASSERT(sketch->form == FORM_EXPLICIT || sketch->form == FORM_SPARSE);
 	if (count <= sketch->capacity)
 		return;
 
@@ -107,6 +111,7 @@ sketch_make_room(Sketch *sketch, uint32_t wanted)
 void
 sketch_add_entry(Sketch *sketch, uint32_t index, int rank)
 {
+	HLL_ASSERT(sketch->form >= FORM_SPARSE && rank >= 0 && rank < 1 << ENTRY_RANK_BITS);
 	if (rank == 0)
 		return;
 	if (sketch->form == FORM_SPARSE && sketch->count == sketch->capacity)
@@ -173,6 +178,7 @@ sketch_add_hashes(Sketch *sketch, const uint64_t *hashes, size_t count)
 			i += append_hashes(sketch, hashes + i, count - i);
 	}
 
+	/* A store to a register could alias *sketch, but not this copy. */
 	const Sketch dense = *sketch;
 
 	/* With a loop for each kind of rank, neither has to ask which it is. */
@@ -296,7 +302,10 @@ overflows_into_registers(Sketch *sketch, uint32_t limit)
 	return true;
 }
 
-/* Sorts the list, and moves to a later form if it is over its limit. */
+/*
+ * Sorts the list, and moves to a later form if it is over its limit.  A classic sketch
+ * may skip the sparse form: its stored form goes by the registers alone.
+ */
 void
 sketch_settle(Sketch *sketch)
 {
@@ -328,7 +337,7 @@ sketch_settle(Sketch *sketch)
 	}
 }
 
-/* Would adding this hash leave the sketch as it is? */
+/* Would adding this hash leave the sketch as it is?  Settles the sketch. */
 bool
 sketch_holds(Sketch *sketch, uint64_t hash)
 {

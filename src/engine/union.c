@@ -63,7 +63,7 @@ sketch_reconcile(Sketch *into, Shape shape, Form form, bool *merge)
 	return HLL_SUCCESS;
 }
 
-/* Merges an explicit list, which must rise strictly. */
+/* Merges an explicit list, which must rise strictly, into a defined classic sketch. */
 void
 sketch_merge_hashes(Sketch *into, const int64_t *hashes, uint32_t count)
 {
@@ -89,6 +89,7 @@ merge_run(Sketch *into, const Entry *entries, uint32_t count)
 	Entry *merged = scratch_take(&scratch, (total + LIST_PADDING) * sizeof(Entry),
 								 &into->allocator);
 
+	HLL_ASSERT(into->form == FORM_SPARSE && into->sorted == into->count);
 	kernels->merge_words(merged, into->entries, into->count, entries, count);
 	total = kernels->distinct_entries(merged, total);
 	into->count = into->sorted = 0;
@@ -141,6 +142,7 @@ merge_into_list(Sketch *into, const Entry *entries, uint32_t count)
 void
 sketch_merge_entries(Sketch *into, const Entry *entries, uint32_t count, int index_bits)
 {
+	HLL_ASSERT(into->form != FORM_UNDEFINED && index_bits >= into->shape.precision);
 	if (into->form < FORM_SPARSE || index_bits < into->index_bits)
 		sketch_narrow(into, index_bits);
 	if (count > shape_sparse_limit(into->shape) && index_bits == into->index_bits)
@@ -187,6 +189,7 @@ sketch_merge(Sketch *into, Sketch *from)
 	return HLL_SUCCESS;
 }
 
+/* The copy has memory of its own.  The original is settled. */
 void
 sketch_copy(Sketch *copy, Sketch *original, const Allocator *allocator)
 {

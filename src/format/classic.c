@@ -232,6 +232,7 @@ merge_full(Sketch *into, const uint8_t *data, size_t size)
 	return HLL_SUCCESS;
 }
 
+/* stored_merge, for bytes whose first names the classic format. */
 Status
 classic_merge(Sketch *into, const uint8_t *bytes, size_t size)
 {

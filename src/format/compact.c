@@ -352,6 +352,7 @@ write_with_histogram(const Sketch *sketch, const Census *census, ByteBuffer *buf
 		write_list(sketch, preamble, end, buffer);
 }
 
+/* stored_write, for a sketch that is not classic. */
 void
 compact_write(Sketch *sketch, ByteBuffer *buffer)
 {

@@ -31,6 +31,7 @@ stored_merge(Sketch *into, const uint8_t *bytes, size_t size)
 								   : compact_merge(into, bytes, size);
 }
 
+/* Settles a sketch, which must not be blank, and writes it into a new buffer->data. */
 void
 stored_write(Sketch *sketch, int max_sparse, ByteBuffer *buffer)
 {

@@ -102,7 +102,7 @@ check_listing(const Kernels *set, uint32_t first, uint32_t end, uint32_t one_in,
 }
 
 #define RICE_PRECISION 4
-#define RICE_BYTES (8 * RICE_BATCH)
+#define RICE_BYTES (8 * (size_t) RICE_BATCH)
 
 /* Entries, and their gaps as a bit string.  The first entry has no quotient. */
 typedef struct Coded
