@@ -72,7 +72,7 @@ CREATE TABLE answers AS SELECT query, answer(query) FROM unnest(ARRAY[
 	'SELECT hll_export(users, ''redis'') FROM daily',
 	'SELECT day, hll_add_agg(user_id), hll_add_agg(page, 9) FROM events GROUP BY day',
 	'SELECT my_count(classic), visitors(3), #hll_union_agg(users), hll_count_distinct(day) FROM daily',
-	'SELECT name, hll_count(h), hll_registers(h), h || h, (hll_info(h)).hash FROM imported',
+	'SELECT name, hll_count(h), md5(hll_registers(h)), h || h, (hll_info(h)).hash FROM imported',
 	'SELECT hll_import(bytes, format) = h FROM foreign_bytes JOIN imported USING (format, name)',
 	'SELECT b.day FROM daily a JOIN daily b ON hll_count(b.users) = a.uniques',
 	'SELECT b.day FROM daily a JOIN daily b ON hll_cardinality(b.classic) = a.classic_uniques AND hll_type(b.classic) > 1',

@@ -40,9 +40,10 @@ def follow_hint(db, error, given, type_name):
 
 
 def test_a_misspelled_sketch_is_named_and_the_hint_spells_it_back(db):
-    for (sketch,) in rows(db, """SELECT hll_empty()::bytea
+    sketches = rows(db, """SELECT hll_empty()::bytea
         UNION ALL SELECT hll_add_agg(g)::bytea FROM generate_series(1, 99) g
-        UNION ALL SELECT hll_add_agg(hll_hash_integer(g))::bytea FROM generate_series(1, 999) g"""):
+        UNION ALL SELECT hll_add_agg(hll_hash_integer(g))::bytea FROM generate_series(1, 999) g""")
+    for (sketch,) in sketches:
         for cause, spell in SPELLINGS.items():
             text = spell(sketch)
             for given, type_name in (text, "text"), (text.replace("\\\\", "\\").encode(), "bytea"):

@@ -20,7 +20,7 @@ CHANGED_ANSWERS = "SELECT query FROM answers WHERE answer(query) IS DISTINCT FRO
 PLANS = [
     "RESET ALL",
     "SET enable_seqscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off",
-    f"RESET ALL; {FORCE_PARALLEL}; SET hll.enable_direct_scan = off",
+    f"RESET ALL; {FORCE_PARALLEL}; SET max_parallel_workers = 0; SET hll.enable_direct_scan = off",
 ]
 
 
