@@ -169,6 +169,20 @@ is_member(const Installation *installation, Oid function)
 		   installation->extension;
 }
 
+/* Returns InvalidOid if this version of the extension has no such function. */
+Oid
+find_own_function(const Installation *installation, const char *name,
+				  const Oid *argument_types, int count)
+{
+	Oid function =
+		GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(name),
+						PointerGetDatum(buildoidvector(argument_types, count)),
+						ObjectIdGetDatum(installation->schema));
+
+	return OidIsValid(function) && is_member(installation, function) ? function
+																	 : InvalidOid;
+}
+
 /*
  * The qualified name of one of our functions, for the text of a query.  It is an
  * error if someone else has put an overload in our schema, since the parser

@@ -26,6 +26,8 @@ typedef struct Installation
 
 /* From a name to what it is called here. */
 extern bool find_installation(Installation *installation);
+extern Oid find_own_function(const Installation *installation, const char *name,
+							 const Oid *argument_types, int count);
 extern char *own_function_name(const char *name);
 
 #endif

@@ -53,6 +53,20 @@ extern PGDLLEXPORT void _PG_init(void);
 	(*(result) = DirectFunctionCall1(function, CStringGetDatum(string)), true)
 #endif
 
+/* What a planner hook takes after the query. */
+#if PG_VERSION_NUM >= 190000
+#define PLANNER_PARAMETERS                                                             \
+	const char *query_string, int options, ParamListInfo parameters,                   \
+		struct ExplainState *explain
+#define PLANNER_ARGUMENTS query_string, options, parameters, explain
+#define CacheIdentifier SysCacheIdentifier
+#else
+#define PLANNER_PARAMETERS                                                             \
+	const char *query_string, int options, ParamListInfo parameters
+#define PLANNER_ARGUMENTS query_string, options, parameters
+typedef int CacheIdentifier;
+#endif
+
 #if PG_VERSION_NUM >= 170000
 #define make_json_lexer(text) makeJsonLexContext(NULL, text, true)
 #else

@@ -5,6 +5,7 @@
 #include "pg/compat.h"
 
 #include "engine/kernels.h"
+#include "pg/plan/approximate.h"
 #include "pg/plan/hook.h"
 #include "pg/settings.h"
 
@@ -16,6 +17,7 @@ _PG_init(void)
 	kernels_choose();
 	define_settings();
 	direct_scan_install();
+	approximate_install();
 }
 
 /*

@@ -20,6 +20,7 @@
 #include "utils/guc_tables.h"
 
 #include "format/stored.h"
+#include "pg/plan/approximate.h"
 
 #define MAX_EXPTHRESH 8192
 
@@ -31,11 +32,13 @@ typedef struct Definition
 	int initial;
 	int flags;
 	bool is_boolean;
+	GucBoolAssignHook assign_boolean;
 
 	/* For an integer. */
 	int lowest;
 	int highest;
 	GucIntCheckHook check;
+	GucIntAssignHook assign_integer;
 } Definition;
 
 static bool check_expthresh(int *value, void **extra, GucSource source);
@@ -71,6 +74,16 @@ static const Definition definitions[SETTING_COUNT] = {
 		{"hll.explain_direct_scan",
 		 "Reports whether the direct scan can serve each aggregation, and why not.",
 		 .is_boolean = true, .initial = false},
+	[SETTING_APPROXIMATE] =
+		{"hll.approximate_count_distinct",
+		 "Lets read-only queries answer count(DISTINCT) with an estimate.",
+		 .is_boolean = true, .initial = false, .flags = GUC_EXPLAIN,
+		 .assign_boolean = approximate_assign_enabled},
+	[SETTING_APPROXIMATE_PRECISION] =
+		{"hll.count_distinct_precision",
+		 "Sets the precision of an approximate count(DISTINCT).",
+		 .initial = DEFAULT_PRECISION, .flags = GUC_EXPLAIN, .lowest = MIN_PRECISION,
+		 .highest = MAX_PRECISION, .assign_integer = approximate_assign_precision},
 };
 
 static bool defined = false;
@@ -109,11 +122,12 @@ define_settings(void)
 		if (d->is_boolean)
 			DefineCustomBoolVariable(d->name, d->description, d->detail,
 									 &values[i].boolean, d->initial, PGC_USERSET,
-									 d->flags, NULL, NULL, NULL);
+									 d->flags, NULL, d->assign_boolean, NULL);
 		else
-			DefineCustomIntVariable(
-				d->name, d->description, d->detail, &values[i].integer, d->initial,
-				d->lowest, d->highest, PGC_USERSET, d->flags, d->check, NULL, NULL);
+			DefineCustomIntVariable(d->name, d->description, d->detail,
+									&values[i].integer, d->initial, d->lowest,
+									d->highest, PGC_USERSET, d->flags, d->check,
+									d->assign_integer, NULL);
 	}
 	defined = true;
 	MarkGUCPrefixReserved("hll");

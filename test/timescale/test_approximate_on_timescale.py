@@ -1,0 +1,55 @@
+"""Approximate count(DISTINCT) beside TimescaleDB, which must be installed."""
+
+import pytest
+from approximate import COUNT, EXACT, ON_FOR_ALL
+from helpers import FORCE_PARALLEL, plan, rows, value
+from servers import Server
+
+ROWS = f"""SELECT timestamptz '2025-01-01 00:00+00' + g * interval '1 min' AS at, g % 3 AS site,
+    g % {EXACT} AS user_id FROM generate_series(0, 5759) g"""
+
+BY_DAY = "SELECT time_bucket('1 day', at) AS day, {} FROM events GROUP BY 1"
+
+
+@pytest.mark.parametrize("shared, session", [
+    ("timescaledb,hll", ""), ("hll,timescaledb", ""), ("timescaledb", "hll"),
+    ("timescaledb,pg_stat_statements", ""),
+])
+def test_hypertables_get_the_estimate_and_continuous_aggregates_do_not(shared, session):
+    with Server() as server:
+        server.start(
+            shared_preload_libraries=shared,
+            timezone="UTC",
+            **{"timescaledb.telemetry_level": "off", "timescaledb.max_background_workers": 0},
+            **({"session_preload_libraries": session} if session else {}),
+            **ON_FOR_ALL,
+        )
+        with server.connect() as db:
+            db.execute(f"""CREATE EXTENSION timescaledb; CREATE EXTENSION hll;
+                CREATE TABLE events AS {ROWS} WITH NO DATA;
+                SELECT create_hypertable('events', 'at', chunk_time_interval => interval '1 day');
+                INSERT INTO events {ROWS} WHERE g % 2 = 0;
+                ALTER TABLE events SET (timescaledb.compress);
+                SELECT compress_chunk(c) FROM show_chunks('events') c LIMIT 2;
+                INSERT INTO events {ROWS} WHERE g % 2 = 1""")
+        with server.connect() as db:
+            # Where nothing preloads it, this loads the library, after TimescaleDB's.
+            estimate = value(db, f"SELECT hll_count_distinct(user_id, 4) FROM ({ROWS}) s")
+            assert estimate != EXACT
+            by_day = BY_DAY.format("count(DISTINCT user_id)")
+            for settings in "RESET ALL", "SET hll.enable_direct_scan = off", FORCE_PARALLEL:
+                db.execute(settings)
+                assert value(db, COUNT) == estimate
+                assert [n for _, n in rows(db, by_day)] == [estimate] * 4
+            db.execute("RESET ALL")
+
+            # It still leaves out the chunks that a condition rules out.
+            last_day = plan(db, f"{COUNT} WHERE at >= '2025-01-04'", "VERBOSE")
+            assert "hll_count_distinct" in last_day and "_hyper_1_3_chunk" not in last_day
+
+            db.execute(f"PREPARE p AS {COUNT}; EXECUTE p; CREATE TABLE stored AS EXECUTE p")
+            assert value(db, "TABLE stored") == EXACT
+            db.execute(f"CREATE MATERIALIZED VIEW daily WITH (timescaledb.continuous) AS {by_day}")
+            assert rows(db, "SELECT count FROM daily") == [(EXACT,)] * 4
+            db.execute("CALL refresh_continuous_aggregate('daily', NULL, NULL, force => true)")
+            assert rows(db, "SELECT count FROM daily") == [(EXACT,)] * 4
