@@ -38,6 +38,22 @@ def db(server):
         yield connection
 
 
+@pytest.fixture(scope="session")
+def shared_database(server):
+    with new_database(server) as connection:
+        return connection.info.dbname
+
+
+@pytest.fixture
+def session(server, shared_database):
+    """Far cheaper than db: a connection with only a schema of its own."""
+    schema = f"test_{next(database_numbers)}"
+    with server.connect(shared_database) as connection:
+        connection.execute(f"""SET client_encoding = UTF8;
+            CREATE SCHEMA {schema}; SET search_path = {schema}, public""")
+        yield connection
+
+
 @pytest.fixture
 def latin1_db(server):
     with new_database(server, "ENCODING LATIN1") as connection:

@@ -9,6 +9,11 @@ from helpers import FORCE_PARALLEL, assert_direct_and_same, data_rows, plan, row
 SYSTEMS = ["datasketches", "datasketches-utf16", "bigquery", "trino", "timescale", "redis"]
 
 
+@pytest.fixture
+def db(session):
+    return session
+
+
 def filled(registers):
     return [(index, rank) for index, rank in enumerate(registers) if rank]
 
@@ -128,11 +133,11 @@ def test_redis_is_the_plain_aggregate(db):
         AND hll_add_agg_for(g, 'Redis', 9) = hll_add_agg(g, 9) FROM generate_series(1, 5000) g""")
 
 
-@pytest.mark.parametrize("system", ["datasketches", "datasketches-utf16", "bigquery", "trino"])
-def test_text_is_converted_from_the_servers_encoding(db, latin1_db, system):
-    query = f"""SELECT hll_add_agg_for(t, '{system}')
-        FROM unnest(ARRAY['plain', 'Zoë', repeat('é', 9000)]) t"""
-    assert value(latin1_db, query) == value(db, query)
+def test_text_is_converted_from_the_servers_encoding(db, latin1_db):
+    for system in "datasketches", "datasketches-utf16", "bigquery", "trino":
+        query = f"""SELECT hll_add_agg_for(t, '{system}')
+            FROM unnest(ARRAY['plain', 'Zoë', repeat('é', 9000)]) t"""
+        assert value(latin1_db, query) == value(db, query), system
 
 
 def test_numbers_that_bigquery_cannot_hold_are_refused(db):

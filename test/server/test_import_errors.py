@@ -14,6 +14,11 @@ from helpers import data_rows, value
 IMPORT = "SELECT hll_import(%s, %s)"
 
 
+@pytest.fixture
+def db(session):
+    return session
+
+
 def refusal(db, data, name):
     with pytest.raises(psycopg.errors.InvalidBinaryRepresentation) as error:
         db.execute(IMPORT, (data, name))

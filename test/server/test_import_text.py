@@ -19,6 +19,11 @@ IMPORT = "SELECT hll_import_text(%s, %s)"
 DIGITS = string.ascii_uppercase + string.ascii_lowercase + string.digits + "+/"
 
 
+@pytest.fixture
+def db(session):
+    return session
+
+
 def vector(name):
     return next(row for row in data_rows("foreign.tsv") if row["name"] == name)
 
