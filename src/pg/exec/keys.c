@@ -377,30 +377,33 @@ key_values_size(const KeyLayout *layout, Keys key)
 	return size;
 }
 
-void
-key_values_write(const KeyLayout *layout, Keys key, char **out)
+/* Returns the end of what it wrote. */
+char *
+key_values_write(const KeyLayout *layout, Keys key, char *out)
 {
 	for (int i = 0; i < layout->column_count; i++)
 	{
 		const KeyColumn *column = &layout->columns[i];
 
 		if (column->place >= 0)
-			*(*out)++ = has_kept_value(column, key);
+			*out++ = (char) has_kept_value(column, key);
 		if (has_kept_value(column, key))
 			datumSerialize(key.values[column->place].value, false, column->by_value,
-						   column->length, out);
+						   column->length, &out);
 	}
+	return out;
 }
 
-/* Reads them into row "row" of "rows", with copies in the current context. */
-void
-key_values_read(const KeyLayout *layout, char **in, int row, int rows, Keys *keys)
+/* The inverse, into row "row" of "rows", with copies in the current context. */
+char *
+key_values_read(const KeyLayout *layout, char *in, int row, int rows, Keys *keys)
 {
 	for (int place = 0; place < layout->values; place++)
 	{
 		bool is_null;
 
-		if (*(*in)++)
-			keep_value(place, layout, rows, keys, row, datumRestore(in, &is_null));
+		if (*in++)
+			keep_value(place, layout, rows, keys, row, datumRestore(&in, &is_null));
 	}
+	return in;
 }

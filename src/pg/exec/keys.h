@@ -40,9 +40,9 @@ extern void key_restrict(const KeyLayout *layout, Keys from, const List *kept,
 						 int set_number, Keys *to);
 extern void key_decode(const KeyLayout *layout, Keys key, Datum *values, bool *nulls);
 extern Size key_values_size(const KeyLayout *layout, Keys key);
-extern void key_values_write(const KeyLayout *layout, Keys key, char **out);
-extern void key_values_read(const KeyLayout *layout, char **in, int row, int rows,
-							Keys *keys);
+extern char *key_values_write(const KeyLayout *layout, Keys key, char *out);
+extern char *key_values_read(const KeyLayout *layout, char *in, int row, int rows,
+							 Keys *keys);
 
 static inline Keys
 key_of_row(const KeyLayout *layout, Keys keys, int row)

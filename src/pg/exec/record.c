@@ -2,10 +2,10 @@
  * record.c
  *	  Groups and rows as records on a tape.
  *
- * Both start with the key's words and kept values.  A group goes on with each packed
- * state after its size.  A row goes on with each aggregate's input: a flag that says
- * whether the row passed its conditions, if it has any, and then each argument after
- * its null flag.
+ * Both start with the key's words, then any kept values after a flag.  A group goes on
+ *with each packed state after its size.  A row goes on with each aggregate's input: a
+ *flag that says whether the row passed its conditions, if it has any, and then each
+ *argument after its null flag.
  */
 #include "pg/exec/record.h"
 
@@ -29,11 +29,12 @@ get(char **in, void *bytes, Size size)
 	*in += size;
 }
 
+/* The most that a key takes. */
 static inline Size
 key_size(const KeyLayout *layout, Keys key)
 {
-	return layout->words * sizeof(uint64) +
-		   (key.has_values ? key_values_size(layout, key) : (Size) layout->values);
+	return layout->words * sizeof(uint64) + (layout->values > 0) +
+		   (key.has_values ? key_values_size(layout, key) : 0);
 }
 
 HLL_INLINE void
@@ -42,7 +43,9 @@ put_key(char **out, const KeyLayout *layout, Keys key)
 	for (int i = 0; i < layout->words; i++)
 		put(out, &key.words[i], sizeof(uint64));
 	if (layout->values > 0)
-		key_values_write(layout, key, out);
+		put(out, &key.has_values, 1);
+	if (layout->values > 0 && key.has_values)
+		*out = key_values_write(layout, key, *out);
 }
 
 /* Into row "row" of "rows". */
@@ -51,8 +54,8 @@ get_key(char **in, const KeyLayout *layout, Keys *keys, int row, int rows)
 {
 	for (int i = 0; i < layout->words; i++)
 		get(in, &keys->words[row * layout->words + i], sizeof(uint64));
-	if (layout->values > 0)
-		key_values_read(layout, in, row, rows, keys);
+	if (layout->values > 0 && *(*in)++)
+		*in = key_values_read(layout, *in, row, rows, keys);
 }
 
 void
@@ -146,79 +149,120 @@ measure_rows(const GroupLayout *layout, const GroupedRows *rows, Size *sizes)
 	}
 }
 
-HLL_INLINE void
-put_arguments(char **out, const Aggregate *aggregate, const AggregateInput *input,
-			  int position)
+/* The usual row has one hash, and needs none of the general case's lookups. */
+static bool
+has_one_word_a_row(const GroupLayout *layout)
 {
-	for (int j = 0; j < aggregate->argument_count; j++)
-	{
-		const Column *column = input->arguments[j];
-		ArgumentType type = aggregate->argument_types[j];
-		bool is_null = column_is_null(column, position);
+	const Aggregate *first = layout->aggregates[0];
 
-		if (!type.by_value)
-			datumSerialize(column->values[position], is_null, false, type.length, out);
-		else
-		{
-			put(out, &is_null, 1);
-			put(out, &column->values[position], sizeof(Datum));
-		}
-	}
+	return layout->aggregate_count == 1 && !has_conditions(first) &&
+		   first->argument_count == 1 && first->argument_types[0].by_value;
 }
 
-/* Writes each row to its own entry of "tapes". */
+HLL_INLINE void
+put_word(char **out, const Column *column, int position)
+{
+	put(out, &(bool){column_is_null(column, position)}, 1);
+	put(out, &column->values[position], sizeof(Datum));
+}
+
+/* "written" counts the rows of each input that have gone before. */
+static char *
+put_inputs(char *out, const GroupLayout *layout, const GroupedRows *rows, int row,
+		   int *written)
+{
+	for (int i = 0; i < layout->aggregate_count; i++)
+	{
+		const Aggregate *aggregate = layout->aggregates[i];
+		const AggregateInput *input = &rows->inputs[i];
+		int position = written[i];
+		bool passed =
+			position < input->rows->count && input->rows->rows[position] == row;
+
+		if (has_conditions(aggregate))
+			put(&out, &passed, 1);
+		for (int j = 0; j < aggregate->argument_count && passed; j++)
+		{
+			const Column *column = input->arguments[j];
+			ArgumentType type = aggregate->argument_types[j];
+
+			if (type.by_value)
+				put_word(&out, column, position);
+			else
+				datumSerialize(column->values[position],
+							   column_is_null(column, position), false, type.length,
+							   &out);
+		}
+		written[i] += passed;
+	}
+	return out;
+}
+
+/* Writes each row to its own entry of "tapes".  Leaves garbage in the current context.
+ */
 void
 record_write_rows(TapeStore *store, Tape *const *tapes, const GroupLayout *layout,
 				  const GroupedRows *rows)
 {
-	int *written = palloc0(layout->aggregate_count * sizeof(int));
+	/* A store to a record could alias the originals of these. */
+	const KeyLayout key_layout = layout->keys;
+	const Keys keys = rows->keys;
+	const Column *only =
+		has_one_word_a_row(layout) ? rows->inputs[0].arguments[0] : NULL;
+	int count = rows->count;
+	int *written = only != NULL ? NULL : palloc0(layout->aggregate_count * sizeof(int));
 	Size sizes[BATCH_ROWS];
 
 	measure_rows(layout, rows, sizes);
-	for (int row = 0; row < rows->count; row++)
+	for (int row = 0; row < count; row++)
 	{
 		char *out = tape_reserve(store, tapes[row], sizes[row]);
 
-		put_key(&out, &layout->keys, key_of_row(&layout->keys, rows->keys, row));
-		for (int i = 0; i < layout->aggregate_count; i++)
-		{
-			const AggregateInput *input = &rows->inputs[i];
-			int position = row;
-
-			if (has_conditions(layout->aggregates[i]))
-			{
-				bool passed = written[i] < input->rows->count &&
-							  input->rows->rows[written[i]] == row;
-
-				put(&out, &passed, 1);
-				if (!passed)
-					continue;
-				position = written[i]++;
-			}
-			put_arguments(&out, layout->aggregates[i], input, position);
-		}
+		put_key(&out, &key_layout, key_of_row(&key_layout, keys, row));
+		if (only != NULL)
+			put_word(&out, only, row);
+		else
+			out = put_inputs(out, layout, rows, row, written);
 		tape_wrote(store, tapes[row], out);
 	}
-	pfree(written);
 }
 
 HLL_INLINE void
-get_arguments(char **in, const Aggregate *aggregate, const AggregateInput *input,
-			  int position)
+get_word(char **in, Column *column, int position)
 {
-	for (int j = 0; j < aggregate->argument_count; j++)
-	{
-		Column *column = unconstify(Column *, input->arguments[j]);
+	column->has_nulls |= column->nulls[position] = *(*in)++;
+	get(in, &column->values[position], sizeof(Datum));
+}
 
-		if (!aggregate->argument_types[j].by_value)
-			column->values[position] = datumRestore(in, &column->nulls[position]);
-		else
+static char *
+get_inputs(char *in, const GroupLayout *layout, GroupedRows *rows, int row)
+{
+	for (int i = 0; i < layout->aggregate_count; i++)
+	{
+		const Aggregate *aggregate = layout->aggregates[i];
+		int position = row;
+
+		if (has_conditions(aggregate))
 		{
-			get(in, &column->nulls[position], 1);
-			get(in, &column->values[position], sizeof(Datum));
+			if (!*in++)
+				continue;
+			position = rows->selections[i].count++;
+			rows->selections[i].rows[position] = (uint16) row;
 		}
-		column->has_nulls |= column->nulls[position];
+		for (int j = 0; j < aggregate->argument_count; j++)
+		{
+			Column *column = unconstify(Column *, rows->inputs[i].arguments[j]);
+
+			if (aggregate->argument_types[j].by_value)
+				get_word(&in, column, position);
+			else
+			{
+				column->values[position] = datumRestore(&in, &column->nulls[position]);
+				column->has_nulls |= column->nulls[position];
+			}
+		}
 	}
+	return in;
 }
 
 /*
@@ -244,23 +288,19 @@ record_read_rows(TapeStore *store, Tape *tape, const GroupLayout *layout,
 		for (int j = 0; j < layout->aggregates[i]->argument_count; j++)
 			rows->inputs[i].arguments[j] = batch_borrow_column(batch);
 	}
+
+	const KeyLayout key_layout = layout->keys;
+	Column *only = has_one_word_a_row(layout)
+					   ? unconstify(Column *, rows->inputs[0].arguments[0])
+					   : NULL;
+
 	for (; row < limit && (in = tape_peek(store, tape)) != NULL; row++)
 	{
-		get_key(&in, &layout->keys, &rows->keys, row, limit);
-		for (int i = 0; i < layout->aggregate_count; i++)
-		{
-			Selection *passed = &rows->selections[i];
-			int position = row;
-
-			if (has_conditions(layout->aggregates[i]))
-			{
-				if (!*in++)
-					continue;
-				position = passed->count++;
-				passed->rows[position] = (uint16) row;
-			}
-			get_arguments(&in, layout->aggregates[i], &rows->inputs[i], position);
-		}
+		get_key(&in, &key_layout, &rows->keys, row, limit);
+		if (only != NULL)
+			get_word(&in, only, row);
+		else
+			in = get_inputs(in, layout, rows, row);
 		tape_skip_to(tape, in);
 	}
 	rows->count = batch->all.count = row;

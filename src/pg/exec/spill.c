@@ -26,8 +26,8 @@
 #define MAX_PARTITION_BITS 7
 #define KEY_HASH_BITS 32
 
-/* Rows a group, below which the table is not worth filling again. */
-#define USEFUL_REDUCTION 8
+/* Rows a group, below which it is faster to spill rows than to fill the table again. */
+#define USEFUL_REDUCTION 64
 
 /* A table of this size splits early if most rows still start a group. */
 #define CACHED_TABLE_BYTES ((Size) 4 * 1024 * 1024)
