@@ -1,31 +1,33 @@
 """The chart of the benchmark's ratios."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import matplotlib
 from matplotlib.figure import Figure
-from workloads import FORMATS, Workload
+from report import Comparison
+from workloads import FORMATS
 
 BAR = 0.38
 
 
-def draw_chart(ratios: dict[Workload, list[float]], path: Path) -> None:
-    """Each workload has a ratio for each of FORMATS."""
+def draw_chart(sections: dict[str, Sequence[Comparison]], path: Path) -> None:
+    """A panel for each section, side by side."""
     matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "hll"})
-    figure = Figure(figsize=(8, 5), layout="constrained")
-    axes = figure.subplots()
-    for number, form in enumerate(FORMATS):
-        places = [row + (number - 0.5) * BAR for row in range(len(ratios))]
-        lengths = [pair[number] for pair in ratios.values()]
-        bars = axes.barh(places, [n - 1 for n in lengths], BAR, left=1, label=form.name)
-        axes.bar_label(bars, [f"{n:.1f}" for n in lengths], padding=3, fontsize=8)
-        targets = [workload.target(form) for workload in ratios]
-        axes.plot(targets, places, "k|", label="target" if number == 0 else None)
-    axes.set_xscale("log")
-    axes.set_xlim(1, 200)
-    axes.set_xticks([1, 2, 5, 10, 20, 50, 100], ["1", "2", "5", "10", "20", "50", "100"])
-    axes.set_xlabel("times faster than postgresql-hll")
-    axes.set_yticks(range(len(ratios)), [workload.name for workload in ratios])
-    axes.invert_yaxis()
-    axes.legend()
+    figure = Figure(figsize=(10, 5), layout="constrained")
+    panels = figure.subplots(1, len(sections), squeeze=False)[0]
+    for axes, (title, comparisons) in zip(panels, sections.items()):
+        for number, form in enumerate(FORMATS):
+            places = [row + (number - 0.5) * BAR for row in range(len(comparisons))]
+            gains = [each.gains()[number] for each in comparisons]
+            axes.bar_label(
+                axes.barh(places, gains, BAR, label=form.name), fmt="%.1f", padding=3, fontsize=8
+            )
+        axes.axvline(1, color="black", linewidth=0.8)
+        axes.margins(x=0.1)
+        axes.set_title(title)
+        axes.set_xlabel("times faster than postgresql-hll")
+        axes.set_yticks(range(len(comparisons)), [each.name for each in comparisons])
+        axes.invert_yaxis()
+    panels[0].legend()
     figure.savefig(path, metadata={"Date": None, "Creator": None})

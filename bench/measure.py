@@ -1,12 +1,16 @@
-"""Timing queries, and laying out the results."""
+"""Timing queries, and checking their answers."""
 
+import itertools
+import math
 import re
 import sys
 import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 from servers import Connection, Server
 
@@ -15,7 +19,9 @@ SLOW_ROUNDS = 3
 SLOW_SECONDS = 1.5
 
 ORDINARY = "SET hll.enable_direct_scan = off"
-ONE_WORKER = "SET max_parallel_workers_per_gather = 1"
+
+# Five standard errors at precision 14.
+ESTIMATE_ERROR = 0.04
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,10 @@ class Run:
     db: Connection
     query: str
     setting: str = ""
+
+    def rows(self) -> list[tuple[Any, ...]]:
+        self.db.execute(f"RESET ALL; {self.setting}")
+        return self.db.execute(self.query).fetchall()
 
     def seconds(self) -> float:
         self.db.execute(f"RESET ALL; {self.setting}")
@@ -58,15 +68,21 @@ def progress(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def table(title: str, heads: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    rule = ["---"] + ["--:"] * (len(heads) - 1)
-    return f"{title}\n\n" + "".join(f"| {' | '.join(row)} |\n" for row in [heads, rule, *rows])
-
-
-def ratio(peer: float, ours: float) -> str:
-    return f"{ours:,.0f} ms, {peer / ours:.1f}x"
-
-
 def warm(db: Connection, table_name: str) -> None:
     db.execute(f"VACUUM FREEZE ANALYZE {table_name}")
     db.execute(f"SELECT pg_prewarm('{table_name}')")
+
+
+def numbers(run: Run) -> list[list[float]]:
+    """Each numeric column of the answer, sorted, so that ties in an ORDER BY do not matter."""
+    columns = zip(*run.rows())
+    return [sorted(map(float, c)) for c in columns if isinstance(c[0], (int, float, Decimal))]
+
+
+def check_answer(name: str, run: Run, oracle: Run, error: float = 0) -> None:
+    """The error is relative, and a small count may be off by two as well."""
+    got, wanted = (list(itertools.chain(*numbers(each))) for each in (run, oracle))
+    if not got or len(got) != len(wanted) or not all(
+        math.isclose(a, b, rel_tol=error, abs_tol=2 if error else 0) for a, b in zip(got, wanted)
+    ):
+        raise RuntimeError(f"{name}: wrong answer from {run.query}")

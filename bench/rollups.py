@@ -7,16 +7,15 @@ postgresql-hll's, and a compact one against sketches built straight from the row
 import math
 import time
 from dataclasses import dataclass
-from statistics import geometric_mean
 
-from measure import Run, best_times, progress, ratio, table, warm
+from measure import Run, best_times, progress, warm
+from report import Comparison, Report, targets_for
 from servers import Connection, copy_table
 from workloads import CLASSIC, COMPACT, FORMATS, Format
 
 KEYS = {"tiny": "day, site, country", "small": "day, site, kind", "medium": "day, country"}
 
 MEAN_TARGET = 4
-CLASSIC_SHARE = 0.8  # of each target
 UPSERT_ROUNDS = 5
 
 # No user has this ID.
@@ -140,29 +139,15 @@ def check(ours: Connection, peer: Connection, workload: Workload) -> None:
     require_same(workload.name, digests(ours, compact), digests(ours, workload.oracle()))
 
 
-def verdict(ratios: list[float], target: float) -> str:
-    missed = [
-        form.name for form, got, share in zip(FORMATS, ratios, (1, CLASSIC_SHARE))
-        if got < target * share
-    ]
-    return f"{target:g}x" + (f" MISSED ({', '.join(missed)})" if missed else "")
-
-
-def measure_reads(ours: Connection, peer: Connection) -> str:
-    rows, ratios = [], []
+def measure_reads(ours: Connection, peer: Connection, report: Report) -> None:
+    comparisons = []
     for workload in WORKLOADS:
         progress(f"Timing: {workload.name}")
         runs = [Run(ours, workload.query(form)) for form in FORMATS]
         base, *times = best_times([Run(peer, workload.query(CLASSIC)), *runs])
         check(ours, peer, workload)
-        ratios.append([base / taken for taken in times])
-        cells = [ratio(base, taken) for taken in times]
-        cells.append(verdict(ratios[-1], workload.target))
-        rows.append([workload.name, f"{base:,.0f} ms", *cells])
-    means = [geometric_mean(column) for column in zip(*ratios)]
-    rows.append(["geometric mean", "", *(f"{m:.1f}x" for m in means), verdict(means, MEAN_TARGET)])
-    title = "\nRollups, times faster than postgresql-hll (classic has four fifths of each target):"
-    return table(title, ["Workload", "postgresql-hll", "Compact", "Classic", "Target"], rows)
+        comparisons.append(Comparison(workload.name, base, times, targets_for(workload.target), []))
+    report.compare("Rollups", comparisons, [], MEAN_TARGET)
 
 
 @dataclass
@@ -207,7 +192,7 @@ class Upsert:
         return f"{self.milliseconds:,.0f} ms, {self.wal_bytes / 2**20:.1f} MB"
 
 
-def measure_writes(ours: Connection, peer: Connection) -> str:
+def measure_writes(ours: Connection, peer: Connection, report: Report) -> None:
     rows = []
     for rollup in "small", "medium":
         for batch in "fresh", "replayed":
@@ -219,20 +204,18 @@ def measure_writes(ours: Connection, peer: Connection) -> str:
                 upsert.run()
             require_same(name, classic.result(), theirs.result())
             require_same(name, compact.result(), compact.oracle())
-            ahead = (
-                compact.milliseconds < theirs.milliseconds and compact.wal_bytes < theirs.wal_bytes
-            )
-            cells = [upsert.cell() for upsert in (theirs, compact, classic)]
-            rows.append([name, *cells, "less of both" + ("" if ahead else " MISSED")])
-    title = "\nAn upsert of a tenth of the rows into a rollup, with its time and its WAL:"
-    return table(title, ["Workload", "postgresql-hll", "Compact", "Classic", "Target"], rows)
+            report.require(compact.milliseconds < theirs.milliseconds, f"{name}: not faster")
+            report.require(compact.wal_bytes < theirs.wal_bytes, f"{name}: not less WAL")
+            rows.append([name, *(upsert.cell() for upsert in (theirs, compact, classic))])
+    title = "An upsert of a tenth of the rows into a rollup, with its time and its WAL"
+    report.table(title, ["Workload", "postgresql-hll", "Compact", "Classic"], rows)
 
 
-def measure(ours: Connection, peer: Connection) -> str:
+def measure(ours: Connection, peer: Connection, report: Report) -> None:
     """Both databases need hll, pg_prewarm and "hits". Leaves no table behind."""
     load(ours, peer)
-    report = measure_reads(ours, peer) + measure_writes(ours, peer)
+    measure_reads(ours, peer, report)
+    measure_writes(ours, peer, report)
     tables = [f"{name}_{form.name}" for name in [*KEYS, "upserted"] for form in FORMATS]
     for db in ours, peer:
         db.execute(f"DROP TABLE IF EXISTS batch_fresh, batch_replayed, {', '.join(tables)}")
-    return report

@@ -73,7 +73,7 @@ lint:
 
 bench:
 	@scripts/need bench plot
-	PYTHONPATH=scripts $(PYTHON) bench/run.py
+	PYTHONPATH=scripts $(PYTHON) bench/run.py $(SECTIONS)
 
 # Programs that run the engine and the formats without a server.
 STANDALONE_CC ?= gcc
