@@ -54,10 +54,10 @@ typedef struct TupleWalk
 	HeapTupleHeader *tuples;
 	const char *cursors[BATCH_ROWS];
 
-	/* For 64 attributes from "window" on, unless that is -1: a bit for each value. */
+	/* For 8 attributes from "window" on, unless that is -1: a bit for each value. */
 	int window;
-	uint64 in_all;
-	uint64 present[BATCH_ROWS];
+	uint8 in_all;
+	uint8 present[BATCH_ROWS];
 } TupleWalk;
 
 /* One aggregate node owns it, and the scans below that node fill it in turn. */

@@ -11,9 +11,9 @@
 
 #include "catalog/pg_type.h"
 
-#include "engine/bits.h"
+#include "engine/base.h"
 
-#define WINDOW 64 /* attributes in a word of TupleWalk.present */
+#define WINDOW 8 /* attributes in a byte of a null bitmap */
 
 typedef struct Attribute
 {
@@ -59,27 +59,34 @@ deformer_want(Deformer *deformer, AttrNumber number)
 	deformer->attributes[number - 1].wanted = true;
 }
 
-/* Attribute "first" + i is stored and not NULL if bit i is set. */
-static inline uint64
-presence_of(HeapTupleHeader tuple, int first)
+/*
+ * Bit i is set if the tuple has a value for attribute "first" + i.  NULLs would defeat
+ * a branch, so a tuple with no bitmap has a byte of its data read, and ignored.
+ */
+static inline uint8
+presence_of(HeapTupleHeader tuple, int first, bool has_all_attributes)
 {
-	int stored = (int) HeapTupleHeaderGetNatts(tuple) - first;
-	uint64 bits =
-		stored >= WINDOW ? PG_UINT64_MAX : (UINT64CONST(1) << Max(stored, 0)) - 1;
+	int stored =
+		has_all_attributes ? WINDOW : (int) HeapTupleHeaderGetNatts(tuple) - first;
+	uint8 no_nulls = (uint8) (!!(tuple->t_infomask & HEAP_HASNULL) - 1);
 
-	if (likely(first == 0))
-	{
-		/* A longer bitmap pads the header to 32 bytes.  NULLs defeat a branch. */
-		static const uint8 none_null[8] = {255, 255, 255, 255, 255, 255, 255, 255};
-		bool has_nulls = (tuple->t_infomask & HEAP_HASNULL);
-		const uint8 *choices[] = {none_null, tuple->t_bits};
-		uint64 rest = load_le64(choices[has_nulls & (stored > 8)]) >> 8 << 8;
+	if (stored <= 0)
+		return 0;
+	return (tuple->t_bits[first / WINDOW] | no_nulls) &
+		   ((1 << Min(stored, WINDOW)) - 1);
+}
 
-		return bits & (rest | *choices[has_nulls]);
-	}
-	for (int i = 0; i < Min(stored, WINDOW) && (tuple->t_infomask & HEAP_HASNULL); i++)
-		bits &= ~((uint64) att_isnull(first + i, tuple->t_bits) << i);
-	return bits;
+HLL_INLINE void
+load_window(TupleWalk *walk, int count, int first, bool has_all_attributes)
+{
+	const HeapTupleHeader *tuples = walk->tuples;
+	uint8 in_all = PG_UINT8_MAX;
+
+	for (int row = 0; row < count; row++)
+		in_all &= walk->present[row] =
+			presence_of(tuples[row], first, has_all_attributes);
+	walk->in_all = in_all;
+	walk->window = first;
 }
 
 /* Does every row store a value for the walk's next attribute? */
@@ -90,15 +97,10 @@ next_is_in_all_rows(TupleWalk *walk, int count)
 
 	if (!walk->has_nulls && walk->next < walk->shortest)
 		return true;
-	if (walk->window != first)
-	{
-		uint64 in_all = PG_UINT64_MAX;
-
-		for (int row = 0; row < count; row++)
-			in_all &= walk->present[row] = presence_of(walk->tuples[row], first);
-		walk->in_all = in_all;
-		walk->window = first;
-	}
+	if (walk->window != first && walk->shortest >= first + WINDOW)
+		load_window(walk, count, first, true);
+	else if (walk->window != first)
+		load_window(walk, count, first, false);
 	return walk->in_all >> (walk->next - first) & 1;
 }
 
@@ -270,7 +272,7 @@ step_in_some_rows(TupleWalk *walk, int count, const Attribute *attribute)
 	for (int row = 0; row < count; row++)
 	{
 		listed[stored] = (uint16) row;
-		stored += (int) (walk->present[row] >> bit & 1);
+		stored += walk->present[row] >> bit & 1;
 	}
 	if (column != NULL)
 	{

@@ -35,6 +35,7 @@ struct Source
 	HeapScanDesc scan;
 	BitmapHeapScanState *bitmap;
 	bool exhausted; /* the server's scans start again if asked past their end */
+	Buffer last_buffer;
 	PinnedPages *current;
 	PinnedPages *ahead;
 	int handed_out; /* of the current tuples */
@@ -42,15 +43,22 @@ struct Source
 };
 
 /*
- * The heap scan starts on a page by reading its line pointers.  Pages that were
- * loaded in order lie in order, and a wrong guess costs next to nothing.
+ * The server's scan starts on a page by reading its line pointers, and then its tuples'
+ * headers unless it can trust the all-visible flag.  Pages that were loaded in order
+ * lie in order, so while that holds, the next buffer is worth prefetching.
  */
 static void
-prefetch_likely_next(Buffer buffer, int tuples)
+prefetch_likely_next(Source *source, Buffer buffer, int tuples)
 {
-	Size size = SizeOfPageHeaderData + tuples * sizeof(ItemIdData);
+	bool in_order = buffer == source->last_buffer + 1;
+	bool reads_headers =
+		source->bitmap != NULL || !PageIsAllVisible(BufferGetPage(buffer));
+	Size size = reads_headers && tuples >= ENOUGH_ROWS
+					? BLCKSZ
+					: SizeOfPageHeaderData + tuples * sizeof(ItemIdData);
 
-	if (BufferIsLocal(buffer) || buffer >= NBuffers)
+	source->last_buffer = buffer;
+	if (!in_order || BufferIsLocal(buffer) || buffer >= NBuffers)
 		return;
 	for (Size offset = 0; offset < size; offset += CACHE_LINE)
 		__builtin_prefetch((char *) BufferGetBlock(buffer + 1) + offset);
@@ -58,14 +66,15 @@ prefetch_likely_next(Buffer buffer, int tuples)
 
 /* Takes the scan's visible tuples from number "first" on, and returns how many. */
 static int
-take_page(PinnedPages *pages, HeapScanDesc scan, int first)
+take_page(Source *source, HeapScanDesc scan, int first)
 {
+	PinnedPages *pages = source->ahead;
 	Page page = BufferGetPage(scan->rs_cbuf);
 	int count = (int) scan->rs_ntuples - first;
 	HeapTupleHeader *tuples = pages->tuples + pages->count;
 
 	Assert(count > 0 && pages->count + count <= BATCH_ROWS);
-	prefetch_likely_next(scan->rs_cbuf, count);
+	prefetch_likely_next(source, scan->rs_cbuf, count);
 	IncrBufferRefCount(scan->rs_cbuf);
 	pages->buffers[pages->page_count++] = scan->rs_cbuf;
 	for (int i = 0; i < count; i++)
@@ -84,7 +93,7 @@ take_next_heap_page(Source *source)
 	if (heap_getnext(&scan->rs_base, ForwardScanDirection) == NULL)
 		return false;
 
-	int skipped = take_page(source->ahead, scan, 0) - 1;
+	int skipped = take_page(source, scan, 0) - 1;
 
 	scan->rs_cindex += skipped;
 	if (statistics != NULL)
@@ -104,7 +113,7 @@ take_next_bitmap_page(Source *source)
 
 	/* Unlike a sequential scan's, its position is past the tuple that it returned. */
 	HeapScanDesc scan = (HeapScanDesc) node->ss_currentScanDesc;
-	int skipped = take_page(source->ahead, scan, (int) scan->rs_cindex - 1) - 1;
+	int skipped = take_page(source, scan, (int) scan->rs_cindex - 1) - 1;
 
 	source->ahead->needs_recheck |= BITMAP_NEEDS_RECHECK(source->bitmap);
 	scan->rs_cindex += skipped;
@@ -142,6 +151,7 @@ source_open(TableScanDesc scan, BitmapHeapScanState *bitmap)
 	source->scan = (HeapScanDesc) scan;
 	source->bitmap = bitmap;
 	source->exhausted = false;
+	source->last_buffer = InvalidBuffer;
 	source->current = NULL;
 	source->ahead = &source->pages[0];
 	return source;
