@@ -77,12 +77,17 @@ def direct_scan(server):
             pytest.skip("the direct scan is not offered on this PostgreSQL")
 
 
+@pytest.fixture(scope="session")
+def peer_package():
+    """Finding that there is none is slow, so it is done once."""
+    with skip_if_not_packaged(), Server(peer=True):
+        pass
+
+
 @pytest.fixture
-def new_peer():
+def new_peer(peer_package):
     """A server of this test's own, with Debian's postgresql-hll."""
-    with skip_if_not_packaged():
-        started = Server(peer=True)
-    with started:
+    with Server(peer=True) as started:
         started.start(jit="off")
         yield started
 
