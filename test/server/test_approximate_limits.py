@@ -36,7 +36,6 @@ DROP TABLE kept;; CREATE MATERIALIZED VIEW kept AS COUNT;; CREATE UNIQUE INDEX O
 REFRESH MATERIALIZED VIEW CONCURRENTLY kept
 DROP TABLE kept;; EXPLAIN ANALYZE CREATE TABLE kept AS COUNT
 DROP TABLE kept;; EXPLAIN ANALYZE SELECT * INTO kept FROM (COUNT) c
-DROP TABLE kept;; PREPARE a AS SELECT * INTO kept FROM (COUNT) c;; EXECUTE a;; DEALLOCATE a
 EXPLAIN ANALYZE INSERT INTO kept COUNT
 PREPARE a AS INSERT INTO kept COUNT;; EXECUTE a;; DEALLOCATE a
 CREATE VIEW v AS COUNT;; TABLE v;; INSERT INTO kept TABLE v
@@ -54,6 +53,8 @@ def test_writes(db, estimate, extended):
     if db.info.server_version >= 150000:
         assert run(db, """MERGE INTO kept USING (COUNT) c ON false
             WHEN NOT MATCHED THEN INSERT VALUES (count)""", extended) == [(EXACT,)]
+        assert run(db, """DROP TABLE kept;; PREPARE a AS SELECT * INTO kept FROM (COUNT) c;;
+            EXECUTE a;; DEALLOCATE a""", extended) == [(EXACT,)]
     assert value(db, COUNT) == estimate
 
 
@@ -122,8 +123,8 @@ FUNCTIONS = [
     """RETURNS bigint LANGUAGE plpgsql STABLE AS
        'DECLARE c CURSOR FOR COUNT; n bigint; BEGIN OPEN c; FETCH c INTO n; CLOSE c; RETURN n; END'
     """,
-    """RETURNS bigint STABLE RETURN (xpath('//count/text()',
-        query_to_xml('COUNT', false, false, '')))[1]::text::bigint""",
+    """RETURNS bigint STABLE RETURN (SELECT word::bigint
+       FROM ts_stat('SELECT count::text::tsvector FROM (COUNT) c'))""",  # a query run by C code
 ]
 
 
@@ -231,6 +232,18 @@ def test_a_type_that_cannot_be_hashed(db, estimate):
         assert rows(db, f"""SELECT count(DISTINCT {x}), count(DISTINCT user_id)
             FROM (SELECT user_id, (user_id::money, 1) AS anonymous FROM events) s""") == [
             (EXACT, estimate)], x
+
+
+def test_a_row_type_with_an_equality_of_its_own(db, estimate):
+    db.execute("""CREATE TYPE visit AS (site int, user_id int);
+        CREATE FUNCTION compare(a visit, b visit) RETURNS int IMMUTABLE RETURN a.site - b.site;
+        CREATE FUNCTION before(a visit, b visit) RETURNS bool IMMUTABLE RETURN a.site < b.site;
+        CREATE FUNCTION same(a visit, b visit) RETURNS bool IMMUTABLE RETURN a.site = b.site;
+        CREATE OPERATOR < (LEFTARG = visit, RIGHTARG = visit, FUNCTION = before);
+        CREATE OPERATOR = (LEFTARG = visit, RIGHTARG = visit, FUNCTION = same);
+        CREATE OPERATOR CLASS by_site DEFAULT FOR TYPE visit USING btree
+            AS OPERATOR 1 <, OPERATOR 3 =, FUNCTION 1 compare(visit, visit)""")
+    assert value(db, "SELECT count(DISTINCT (site, user_id)::visit) FROM events") == 3
 
 
 def test_someone_elses_aggregate_named_count(db, estimate):

@@ -10,6 +10,7 @@
  */
 #include "pg/plan/approximate.h"
 
+#include "access/transam.h"
 #include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "miscadmin.h"
@@ -62,6 +63,17 @@ is_countable(Node *value)
 	return true;
 }
 
+/* Rows, arrays and enums are hashed by their parts, whatever their owner calls equal.
+ */
+static bool
+has_own_equality(const Aggref *count, Node *value)
+{
+	return linitial_node(SortGroupClause, count->aggdistinct)->eqop >=
+			   FirstNormalObjectId &&
+		   (get_typtype(getBaseType(exprType(value))) != TYPTYPE_BASE ||
+			OidIsValid(get_base_element_type(exprType(value))));
+}
+
 /* Keeps the count's FILTER, collation and query level. */
 static Aggref *
 make_aggregate(const Aggref *count, Oid function, Oid result_type, List *arguments)
@@ -112,7 +124,8 @@ count_of_values(Mutation *mutation, const Aggref *count, Node *value)
 	static const Oid types[] = {ANYCOMPATIBLEOID, INT4OID};
 
 	/* An hll_hashval would go in unhashed, and any integer can be cast to one. */
-	if (!is_countable(value) || type_is_hashval(exprType(value)))
+	if (!is_countable(value) || has_own_equality(count, value) ||
+		type_is_hashval(exprType(value)))
 	{
 		mutation->obstacle = "its argument's type cannot be hashed";
 		return NULL;
