@@ -93,6 +93,7 @@ typedef int CacheIdentifier;
 
 #if PG_VERSION_NUM >= 180000
 #define BITMAP_NEEDS_RECHECK(node) ((node)->recheck)
+#define COPY_DISABLED_NODES(to, from) ((to)->disabled_nodes = (from)->disabled_nodes)
 
 /* A query's outputs say that grouping sets may blank their columns. */
 #define BEFORE_GROUPING_SETS(root, node)                                               \
@@ -102,6 +103,7 @@ typedef int CacheIdentifier;
 		 : (node))
 #else
 #define BITMAP_NEEDS_RECHECK(node) ((node)->tbmres->recheck)
+#define COPY_DISABLED_NODES(to, from) ((void) 0)
 #define BEFORE_GROUPING_SETS(root, node) (node)
 #endif
 

@@ -237,12 +237,14 @@ JOINS = [
     "LEFT JOIN small s ON s.id = t.link AND s.weight > 0 LEFT JOIN kinds k ON k.id = s.kind",
     "JOIN small s ON s.id = t.link JOIN kinds k ON k.id = s.kind",
     "JOIN small s ON s.id = t.link % 7 AND s.name = 'n3'",
+    "JOIN small s ON s.id < t.link",
+    "JOIN (small s CROSS JOIN generate_series(1, 3)) ON s.kind > t.link",
     "RIGHT JOIN small s ON s.id = t.link",
 ]
 
 
 def random_query(rng, columns, sets=True):
-    join = rng.choice(JOINS + [""] * 15)
+    join = rng.choice(JOINS + [""] * 20)
     keys = dict(expression(rng, columns) for _ in range(rng.choice([0, 1, 1, 2, 3])))
     keys = {key: kind for key, kind in keys.items() if "SELECT" not in key and "t." in key}
     if join:

@@ -77,6 +77,10 @@ def test_partitions_share_one_table_of_groups(db):
     assert_direct_and_same(db, query)
     assert plan(db, query).count("HllAggregate") == 1
 
+    # Each partition would hash the subquery for itself.
+    query = "SELECT hll_add_agg(id) FILTER (WHERE k IN (SELECT generate_series(1, 9))) FROM t"
+    assert DIRECT_SCAN not in plan(db, query)
+
 
 @pytest.mark.parametrize("count, direct", [(1600, True), (1665, False)])
 def test_very_many_aggregates(db, count, direct):
@@ -117,6 +121,11 @@ REFUSED = {
         FROM (SELECT at AS t FROM events) s""": "for each row of an outer query",
     f"SELECT hll_add_agg((user_id, plan)) {JOINED}": "one table",
     f"SELECT hll_add_agg(1 / site) {JOINED}": "could fail",
+    f"SELECT hll_add_agg(CASE site WHEN 0 THEN 1 / (SELECT 0) END) {JOINED}": "could fail",
+    f"SELECT hll_add_agg(date_trunc('month', at::date)) {JOINED}": "could fail",
+    "SELECT hll_add_agg(user_id) FROM events JOIN sites s ON s.id = site"
+    " WHERE random() < 0.05": "volatile",
+    f"SELECT hll_add_agg(user_id) {JOINED}, (SELECT random() < 0.5 WHERE site > 0)": "volatile",
     f"SELECT hll_union_agg(users) {JOINED}": "could fail",
     f"SELECT hll_add_agg(user_id) {JOINED}, e.id": "many rows for each join key",
     "SELECT hll_add_agg(user_id) FROM sites s LEFT JOIN events ON s.id = site": "optional side",
@@ -158,6 +167,20 @@ def test_joins(db, events):
         for settings in "RESET ALL", FORCE_PARALLEL:
             db.execute(settings)
             assert_direct_and_same(db, f"SELECT * FROM ({query}) s ORDER BY s::text")
+
+
+def test_the_counted_table_on_the_inner_side_of_a_loop(db):
+    db.execute("""CREATE TABLE t AS SELECT g, g % 10 AS link FROM generate_series(1, 1000) g;
+        CREATE TABLE many AS SELECT generate_series(1, 5000) AS id; ANALYZE""")
+    query = "SELECT count(*), hll_add_agg(g) FROM t JOIN many ON id < link"
+    assert "Materialize" in plan(db, query)
+    assert_direct_and_same(db, query)
+
+
+def test_having_conditions_guard_each_other_as_in_the_ordinary_plan(db, events):
+    assert len(assert_direct_and_same(db, """SELECT hll_count_distinct(id) FROM events GROUP BY site
+        HAVING 100 * count(*) / count(nullif(site, 0)) > 1 AND count(nullif(site, 0)) > 0
+        ORDER BY site""")) == 9
 
 
 def test_a_join_tells_equal_keys_apart_by_their_bytes(db):

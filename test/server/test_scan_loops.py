@@ -105,6 +105,10 @@ def test_aggregates_of_a_users_own(db):
             COMBINEFUNC = array_cat, INITCOND = '{}', PARALLEL = SAFE);
         CREATE AGGREGATE total(int) (SFUNC = int4pl, STYPE = int, COMBINEFUNC = int4pl,
             PARALLEL = SAFE);
+        CREATE AGGREGATE wide(int) (SFUNC = int4_sum, STYPE = bigint, COMBINEFUNC = int8pl,
+            PARALLEL = SAFE);
+        CREATE AGGREGATE from_100(int) (SFUNC = int4pl, STYPE = int, COMBINEFUNC = int4pl,
+            INITCOND = '100');
         CREATE AGGREGATE ceiling_of(hll_hashval) (SFUNC = hll_add_trans0, STYPE = internal,
             FINALFUNC = hll_ceil_card_unpacked, COMBINEFUNC = hll_union_internal,
             SERIALFUNC = hll_serialize, DESERIALFUNC = hll_deserialize, PARALLEL = SAFE)""")
@@ -113,8 +117,11 @@ def test_aggregates_of_a_users_own(db):
         for grouping in "k", "ROLLUP (k)":
             assert_direct_and_same(db, f"""SELECT k, total(x), ceiling_of(hll_hash_integer(id)),
                 (SELECT array_agg(e ORDER BY e) FROM unnest(gather(x::text)) e),
-                gather(x) FILTER (WHERE id < 0), stddev(x::numeric), max(x::text)
-                FROM t GROUP BY {grouping} ORDER BY k""")
+                gather(x) FILTER (WHERE id < 0), stddev(x::numeric), max(x::text),
+                wide(CASE WHEN k > 1 THEN id END) FROM t GROUP BY {grouping} ORDER BY k""")
+
+    query = "SELECT from_100(id), hll_add_agg(id) FROM t GROUP BY ROLLUP (x)"
+    assert DIRECT_SCAN not in plan(db, query)
 
     # Without workers or sets, even spilling keeps the order of the rows.
     db.execute("RESET ALL; SET work_mem = '64kB'")
@@ -155,13 +162,13 @@ def test_columns_that_a_primary_key_determines_and_whole_rows(db):
 
 
 def test_large_values_are_taken_a_few_at_a_time(db):
-    db.execute("""CREATE TABLE t AS SELECT g, repeat('x', 400000) AS body
-            FROM generate_series(1, 200) g; ANALYZE t;
+    db.execute("""CREATE TABLE t AS SELECT g, repeat('x', (g / 1000) * 400000) AS body
+            FROM generate_series(1, 1150) g; ANALYZE t;
         CREATE FUNCTION batch_bytes(text) RETURNS bigint STABLE LANGUAGE plpgsql AS $$BEGIN RETURN
             (SELECT total_bytes FROM pg_backend_memory_contexts WHERE name = 'hll batch'); END$$""")
     query = "SELECT max(batch_bytes(body)), hll_count_distinct(body || g) FROM t GROUP BY body"
     assert DIRECT_SCAN in plan(db, query)
-    assert 400000 < value(db, query) < 12 * 400000
+    assert 400000 < value(db, query) < 40 * 400000
 
 
 def test_the_right_to_call_an_aggregate_is_checked(db):

@@ -105,7 +105,9 @@ pack_generic(Aggregate *aggregate, void *pointer)
 	bool by_value = calls->serialize == NULL && calls->state_by_value;
 	int length = calls->serialize == NULL ? calls->state_length : -1;
 
-	if (!state->started)
+	/* A state that is still NULL adds nothing, and would stop a strict combine. */
+	if (!state->started || (datum.isnull && calls->initial.isnull &&
+							!calls->transition->flinfo->fn_strict))
 		return NULL;
 	if (calls->serialize != NULL)
 	{
@@ -141,7 +143,7 @@ merge_generic(Aggregate *aggregate, void *pointer, const char *bytes, Size size)
 		other = call_function(calls->deserialize);
 	}
 
-	/* Only the combine function can copy a state of type internal. */
+	/* The first state is taken as it is, unless only its own function can copy it. */
 	if (!state->started && calls->deserialize == NULL)
 		set_state(self, state, other);
 	else

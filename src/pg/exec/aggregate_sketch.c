@@ -213,7 +213,7 @@ sketch_aggregate_create(const AggregateSpec *spec, const AggregateHost *host)
 	};
 	SketchAggregate *self = palloc0(sizeof(SketchAggregate));
 
-	Assert(spec->kind < lengthof(methods));
+	Assert(kind_is_sketch(spec->kind));
 	self->argument_type = spec->kind == AGGREGATE_UNION
 							  ? (ArgumentType){-1, false}
 							  : (ArgumentType){sizeof(uint64), true};

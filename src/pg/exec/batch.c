@@ -6,7 +6,7 @@
 
 #include "miscadmin.h"
 
-/* A page can point to gigabytes of TOASTed values, so batches start small. */
+/* Nothing is known yet of how much memory a row takes. */
 #define FIRST_ROW_LIMIT 8
 
 /* The share of hash_mem that one batch should take at most. */
@@ -50,13 +50,13 @@ batch_clear(Batch *batch, Size other_memory)
 	Size allowed = (Size) work_mem * 1024 / MEMORY_SHARE + ALLOCSET_DEFAULT_INITSIZE;
 
 	if (unlikely(used > allowed))
-		batch->row_limit = Max((int) (batch->all.count * allowed / used), 1);
-	else if (batch->all.count > 0)
+		batch->row_limit = Max((int) (batch->rows_read * allowed / used), 1);
+	else if (batch->rows_read > 0)
 		batch->row_limit = Min(2 * batch->row_limit, BATCH_ROWS);
 	if (!batch->batch_memory->isReset)
 		MemoryContextReset(batch->batch_memory);
 	batch->columns_lent = 0;
-	batch->all.count = 0;
+	batch->all.count = batch->rows_read = 0;
 }
 
 /* The column has no NULL yet, and is the caller's until batch_clear. */

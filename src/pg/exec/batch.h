@@ -64,7 +64,8 @@ typedef struct TupleWalk
 typedef struct Batch
 {
 	Selection all;
-	int row_limit; /* the most rows to put in the next batch */
+	int rows_read; /* before any condition */
+	int row_limit; /* the most rows to read for the next batch */
 	TupleWalk walk;
 	struct Formula **outputs; /* the target list of the scan that filled it */
 

@@ -60,8 +60,7 @@ create_caller(Aggref *aggref, ExprContext *states)
 	return caller;
 }
 
-/* All arguments start as NULL.  The aggregate's owner must have the right to call it.
- */
+/* The arguments start as NULL.  It is the aggregate's owner who needs the right. */
 static FunctionCallInfo
 prepare_call(Expr *expression, AggState *caller, Oid owner)
 {

@@ -9,7 +9,6 @@
 #include "access/nbtree.h"
 #include "catalog/pg_type.h"
 #include "nodes/nodeFuncs.h"
-#include "optimizer/optimizer.h"
 #include "utils/date.h"
 #include "utils/lsyscache.h"
 #include "utils/timestamp.h"
@@ -164,21 +163,19 @@ Formula *
 comparison_compile(Expr *expression, const FormulaHost *host)
 {
 	const OpExpr *call = (OpExpr *) expression;
+	Expr *value;
+	Expr *bound;
 
-	if (!IsA(expression, OpExpr) || list_length(call->args) != 2)
+	if (!IsA(expression, OpExpr) || !split_operands(call->args, &value, &bound))
 		return NULL;
 
-	bool value_first = contain_var_clause(linitial(call->args));
-	Expr *value = list_nth(call->args, !value_first);
-	Expr *bound = list_nth(call->args, value_first);
 	Comparison self = {
 		.formula = {.evaluate = evaluate_comparison, .prepare = prepare_comparison},
 		.type = exprType((Node *) value),
 		.bound_type = exprType((Node *) bound),
 	};
 
-	if (contain_var_clause((Node *) bound) ||
-		!order_is_kept(self.type, self.bound_type))
+	if (!order_is_kept(self.type, self.bound_type))
 		return NULL;
 
 	Oid family = lookup_type_cache(self.type, TYPECACHE_BTREE_OPFAMILY)->btree_opf;
@@ -189,7 +186,8 @@ comparison_compile(Expr *expression, const FormulaHost *host)
 		strategy = get_op_opfamily_strategy(get_negator(call->opno), family);
 	if (self.negated && strategy != BTEqualStrategyNumber)
 		return NULL;
-	self.strategy = value_first ? strategy : BTMaxStrategyNumber + 1 - strategy;
+	self.strategy =
+		value == linitial(call->args) ? strategy : BTMaxStrategyNumber + 1 - strategy;
 	if (!is_integer(self.type) && self.type != self.bound_type)
 		self.order =
 			get_opfamily_proc(family, self.type, self.bound_type, BTORDER_PROC);

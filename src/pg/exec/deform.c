@@ -15,6 +15,8 @@
 
 #define WINDOW 8 /* attributes in a byte of a null bitmap */
 
+#define MAX_TOASTED_ROWS 16
+
 typedef struct Attribute
 {
 	int16 length;
@@ -28,6 +30,7 @@ struct Deformer
 {
 	TupleDesc descriptor;
 	Attribute *attributes;
+	bool wants_varlena;
 	int reach; /* about how many bytes of each tuple the last batch read */
 };
 
@@ -57,6 +60,7 @@ deformer_want(Deformer *deformer, AttrNumber number)
 {
 	Assert(number > 0 && number <= deformer->descriptor->natts);
 	deformer->attributes[number - 1].wanted = true;
+	deformer->wants_varlena |= deformer->attributes[number - 1].length < 0;
 }
 
 /*
@@ -116,7 +120,7 @@ prefetch_tuple(HeapTupleHeader tuple, int reach)
 		__builtin_prefetch(first);
 }
 
-/* Makes the run's tuples the batch's rows.  Their pages must stay pinned. */
+/* Makes the run's tuples, or the first few, the batch's rows. */
 void
 deform_start(Batch *batch, Deformer *deformer, const TupleRun *run)
 {
@@ -148,7 +152,14 @@ deform_start(Batch *batch, Deformer *deformer, const TupleRun *run)
 	walk->shortest = shortest;
 	walk->has_nulls = flags & HEAP_HASNULL;
 	walk->window = -1;
-	batch->all.count = count;
+
+	/* A page can point to gigabytes of TOASTed values, and give no warning. */
+	if ((flags & HEAP_HASEXTERNAL) && deformer->wants_varlena)
+	{
+		batch->row_limit = Min(batch->row_limit, MAX_TOASTED_ROWS);
+		count = Min(count, MAX_TOASTED_ROWS);
+	}
+	batch->all.count = batch->rows_read = count;
 }
 
 /* The steps below cover the rows in "listed", or the first "count" if that is NULL. */

@@ -34,6 +34,21 @@ formula_evaluate(Formula *formula, Batch *batch, const Selection *rows)
 	return formula->evaluate(formula, batch, rows);
 }
 
+/* Returns false unless there are two, of which exactly one has columns. */
+bool
+split_operands(const List *operands, Expr **varying, Expr **fixed)
+{
+	if (list_length(operands) != 2)
+		return false;
+
+	bool first_varies = contain_var_clause(linitial(operands));
+
+	*varying = list_nth(operands, !first_varies);
+	*fixed = list_nth(operands, first_varies);
+	return first_varies != contain_var_clause(lsecond(operands));
+}
+
+/* For an expression without columns. */
 FixedValue
 fixed_value_compile(Expr *expression, const FormulaHost *host)
 {

@@ -45,6 +45,7 @@ typedef struct FixedValue
 extern Formula *formula_compile(Expr *expression, const FormulaHost *host);
 extern const Column *formula_evaluate(Formula *formula, Batch *batch,
 									  const Selection *rows);
+extern bool split_operands(const List *operands, Expr **varying, Expr **fixed);
 extern FixedValue fixed_value_compile(Expr *expression, const FormulaHost *host);
 extern Datum fixed_value_get(const FixedValue *fixed, bool *is_null);
 

@@ -47,7 +47,7 @@ static Aggregate *
 create_aggregate(const AggregateSpec *spec, const AggregateHost *host)
 {
 	check_right_to_execute(spec->call->aggfnoid, GetUserId(), OBJECT_AGGREGATE);
-	if (spec->kind <= AGGREGATE_UNION)
+	if (kind_is_sketch(spec->kind))
 		return sketch_aggregate_create(spec, host);
 	return spec->kind == AGGREGATE_GENERIC ? generic_aggregate_create(spec, host)
 										   : integer_aggregate_create(spec, host);

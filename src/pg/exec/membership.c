@@ -11,7 +11,6 @@
 #include "catalog/pg_type.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
-#include "optimizer/optimizer.h"
 #include "utils/array.h"
 #include "utils/datum.h"
 #include "utils/fmgroids.h"
@@ -120,7 +119,7 @@ prepare_membership(Formula *formula, Batch *batch)
 }
 
 static inline bool
-words_equal(const Words *first, const Words *second)
+same_words(const Words *first, const Words *second)
 {
 	return ((first->words[0] ^ second->words[0]) |
 			(first->words[1] ^ second->words[1])) == 0;
@@ -135,7 +134,7 @@ holds_long_string(const Membership *self, Datum value, const Words *words)
 
 	for (int i = 0; i < self->count && !found; i++)
 		found =
-			words_equal(words, &self->members[i]) &&
+			same_words(words, &self->members[i]) &&
 			memcmp(VARDATA_ANY(string), VARDATA_ANY(DatumGetPointer(self->values[i])),
 				   words->words[1]) == 0;
 	if (PointerGetDatum(string) != value)
@@ -168,7 +167,7 @@ find_members(const Membership *self, const Column *column, int count, Datum *fou
 
 		CHECK_FOR_INTERRUPTS();
 		for (int i = 0; i < count; i++)
-			found[i] |= words_equal(&rows[i], &member);
+			found[i] |= same_words(&rows[i], &member);
 	}
 	for (int i = 0; i < count && any_slow && self->length < 0; i++)
 	{
@@ -239,10 +238,10 @@ membership_compile(Expr *expression, const FormulaHost *host)
 	{
 		const ScalarArrayOpExpr *call = (ScalarArrayOpExpr *) expression;
 
-		value = linitial(call->args);
-		fixed = lsecond(call->args);
 		self.is_list = true;
-		if (!recognize_operator(call->opfuncid, call->inputcollid, &self.negated) ||
+		if (!split_operands(call->args, &value, &fixed) ||
+			value != linitial(call->args) ||
+			!recognize_operator(call->opfuncid, call->inputcollid, &self.negated) ||
 			call->useOr == self.negated || is_long_constant_list(fixed))
 			return NULL;
 	}
@@ -250,18 +249,11 @@ membership_compile(Expr *expression, const FormulaHost *host)
 	{
 		const OpExpr *call = (OpExpr *) expression;
 
-		if (!IsA(expression, OpExpr) ||
+		if (!IsA(expression, OpExpr) || !split_operands(call->args, &value, &fixed) ||
 			!recognize_operator(call->opfuncid, call->inputcollid, &self.negated))
 			return NULL;
-
-		bool value_first = contain_var_clause(linitial(call->args));
-
-		value = list_nth(call->args, !value_first);
-		fixed = list_nth(call->args, value_first);
 		self.member_length = get_typlen(exprType((Node *) fixed));
 	}
-	if (contain_var_clause((Node *) fixed))
-		return NULL;
 	self.length = get_typlen(exprType((Node *) value));
 	self.value = formula_compile(value, host);
 	self.fixed = fixed_value_compile(fixed, host);

@@ -198,8 +198,7 @@ put_inputs(char *out, const GroupLayout *layout, const GroupedRows *rows, int ro
 	return out;
 }
 
-/* Writes each row to its own entry of "tapes".  Leaves garbage in the current context.
- */
+/* Writes each row to its entry of "tapes", with garbage in the current context. */
 void
 record_write_rows(TapeStore *store, Tape *const *tapes, const GroupLayout *layout,
 				  const GroupedRows *rows)
@@ -303,6 +302,6 @@ record_read_rows(TapeStore *store, Tape *tape, const GroupLayout *layout,
 			in = get_inputs(in, layout, rows, row);
 		tape_skip_to(tape, in);
 	}
-	rows->count = batch->all.count = row;
+	rows->count = batch->all.count = batch->rows_read = row;
 	return row > 0;
 }

@@ -145,10 +145,11 @@ fill_batch(DirectScanState *state)
 	MemoryContext caller = MemoryContextSwitchTo(batch->batch_memory);
 
 	deform_start(batch, state->deformer, &run);
+	source_consume(state->source, batch->rows_read);
 	if (run.needs_recheck)
 		apply_conditions(state->recheck, batch);
 	apply_conditions(state->filter, batch);
-	InstrCountFiltered1(state, run.count - batch->all.count);
+	InstrCountFiltered1(state, batch->rows_read - batch->all.count);
 	MemoryContextSwitchTo(caller);
 	return true;
 }

@@ -191,6 +191,13 @@ source_next(Source *source, int limit, TupleRun *run)
 		.coming_count = source->handed_out == 0 ? source->ahead->count : 0,
 		.needs_recheck = current->needs_recheck,
 	};
-	source->handed_out += run->count;
 	return run->count > 0;
+}
+
+/* Says how many of the last run's tuples were used.  The rest come again. */
+void
+source_consume(Source *source, int count)
+{
+	source->handed_out += count;
+	Assert(count > 0 && source->handed_out <= source->current->count);
 }

@@ -15,6 +15,7 @@ typedef struct Source Source;
 
 extern Source *source_open(TableScanDesc scan, BitmapHeapScanState *bitmap);
 extern bool source_next(Source *source, int limit, TupleRun *run);
+extern void source_consume(Source *source, int count);
 
 /* For EXPLAIN ANALYZE, where one tuple from a node stands for several. */
 static inline void

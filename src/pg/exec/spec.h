@@ -40,6 +40,13 @@ typedef enum AggregateKind
 	AGGREGATE_GENERIC /* any other, through its own functions */
 } AggregateKind;
 
+static inline bool
+kind_is_sketch(AggregateKind kind)
+{
+	return kind == AGGREGATE_ADD || kind == AGGREGATE_ADD_FIELDS ||
+		   kind == AGGREGATE_UNION;
+}
+
 /* The lists hold numbers of input columns, from 0 for the first after the keys. */
 typedef struct AggregateSpec
 {

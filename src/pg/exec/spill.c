@@ -24,6 +24,8 @@
 
 /* Small partitions stay in the cache, and malloc keeps their memory for the next. */
 #define MAX_PARTITION_BITS 7
+
+/* A type's own hash function gives no more to partition by. */
 #define KEY_HASH_BITS 32
 
 /* Rows a group, below which it is faster to spill rows than to fill the table again. */

@@ -6,11 +6,13 @@
 
 #include "access/transam.h"
 #include "catalog/pg_aggregate.h"
+#include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/planmain.h"
 #include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
 
 #include "pg/catalog.h"
 
@@ -192,6 +194,10 @@ understand_aggregate(Request *request, Aggref *call)
 		return refuse(request, "An aggregate has DISTINCT or ORDER BY.");
 	if (request->root->hasNonPartialAggs || request->root->hasNonSerialAggs)
 		return refuse(request, "An aggregate cannot combine partial results.");
+	if (func_parallel(call->aggfnoid) != PROPARALLEL_SAFE &&
+		!kind_is_sketch(
+			sketch_kind(list_nth(request->root->aggtransinfos, call->aggtransno))))
+		return refuse(request, "An aggregate is not declared PARALLEL SAFE.");
 	Assert(call->aggkind == AGGKIND_NORMAL && call->agglevelsup == 0);
 
 	AggregateSpec *aggregate = palloc(sizeof(AggregateSpec));

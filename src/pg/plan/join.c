@@ -4,8 +4,8 @@
  *
  * All the aggregates must read that one table.  It is grouped by whatever the joins
  * and the keys need of it, so the rows of a group all meet the same partners, and
- * their state can stand for them.  Values are told apart by their bytes, which no
- * later expression can be finer than.
+ * their state can stand for them, unless something is volatile.  Values are told apart
+ *by their bytes, which no later expression can be finer than.
  *
  * The planner has already found a good order for the joins.  This copies its path,
  * with the groups in place of the table.
@@ -25,7 +25,7 @@
 #include "pg/exec/bucket.h"
 
 /* Rows a group, below which packing the states costs more than the join saves. */
-#define USEFUL_REDUCTION 8
+#define FEWEST_ROWS_A_GROUP 8
 
 typedef struct JoinRewrite
 {
@@ -43,11 +43,12 @@ function_may_fail(Oid function, void *context)
 {
 	static const Oid total[] = {F_ENUM_EQ,
 								F_ENUM_NE,
-								F_LOWER_TEXT,
-								F_UPPER_TEXT,
-								F_TEXTCAT,
 								F_JSONB_OBJECT_FIELD,
-								F_JSONB_OBJECT_FIELD_TEXT};
+								F_JSONB_OBJECT_FIELD_TEXT,
+								F_LOWER_TEXT,
+								F_NOW,
+								F_TEXTCAT,
+								F_UPPER_TEXT};
 
 	for (size_t i = 0; i < lengthof(total); i++)
 	{
@@ -58,11 +59,26 @@ function_may_fail(Oid function, void *context)
 		   !(function >= FirstNormalObjectId && function_is_classic_hash(function));
 }
 
-/* Could it raise an error for some rows and not for others? */
+/*
+ * These do fail, but only for a result before 4713 BC.  That is the price of serving a
+ * join by day, or with now() - interval '1 day' in a FILTER.
+ */
+static bool
+is_harmless_time_arithmetic(Node *node)
+{
+	Expr *time = bucket_time_argument((Expr *) node);
+
+	if (time != NULL)
+		return exprType((Node *) time) != DATEOID;
+	return IsA(node, OpExpr) && !contain_var_clause(node) &&
+		   (get_opcode(((OpExpr *) node)->opno) == F_TIMESTAMPTZ_MI_INTERVAL ||
+			get_opcode(((OpExpr *) node)->opno) == F_DATE_MII);
+}
+
 static bool
 may_fail(Node *node, void *context)
 {
-	if (node == NULL || !contain_var_clause(node))
+	if (node == NULL)
 		return false;
 	switch (nodeTag(node))
 	{
@@ -71,19 +87,27 @@ may_fail(Node *node, void *context)
 		case T_ScalarArrayOpExpr:
 		case T_DistinctExpr:
 		case T_NullIfExpr:
-			if (bucket_time_argument((Expr *) node) == NULL &&
+			if (!is_harmless_time_arithmetic(node) &&
 				check_functions_in_node(node, function_may_fail, NULL))
 				return true;
 			break;
-		case T_List:
-		case T_Var:
-		case T_RelabelType:
-		case T_BoolExpr:
-		case T_NullTest:
+		case T_ArrayExpr:
+			if (((ArrayExpr *) node)->multidims)
+				return true;
+			break;
 		case T_BooleanTest:
+		case T_BoolExpr:
 		case T_CaseExpr:
+		case T_CaseTestExpr:
 		case T_CoalesceExpr:
+		case T_Const:
+		case T_List:
+		case T_NullTest:
+		case T_Param:
+		case T_RelabelType:
 		case T_RowExpr:
+		case T_SQLValueFunction:
+		case T_Var:
 			break;
 		default:
 			return true;
@@ -164,11 +188,9 @@ choose_keys(JoinRewrite *rewrite)
 	}
 	foreach (cell, expressions)
 	{
-		KeySpec *key = palloc(sizeof(KeySpec));
-
-		*key = (KeySpec){lfirst(cell), KEY_BY_BYTES, InvalidOid};
 		if (is_of_table(rewrite, lfirst(cell)))
-			rewrite->keys = lappend(rewrite->keys, key);
+			rewrite->keys = append_key(
+				rewrite->keys, (KeySpec){lfirst(cell), KEY_BY_BYTES, InvalidOid});
 	}
 }
 
@@ -189,8 +211,7 @@ join_target(const JoinRewrite *rewrite, const Path *join)
 	return target_of(rewrite->request, expressions);
 }
 
-/* Never may the join make up a row of NULLs for the table, which has no state for it.
- */
+/* The join must not make up a row of NULLs for the table: that has no state. */
 static bool
 understand_join(JoinRewrite *rewrite, const JoinPath *join, bool table_is_outer)
 {
@@ -275,7 +296,11 @@ rebuild(JoinRewrite *rewrite, Path *path, int workers)
 			return child != NULL ? gather_path(rewrite->request, child) : NULL;
 		case T_MaterialPath:
 			child = rebuild(rewrite, ((MaterialPath *) path)->subpath, workers);
-			return child != NULL ? (Path *) CREATE_MATERIAL_PATH(child) : NULL;
+			if (child == NULL)
+				return NULL;
+			path = (Path *) CREATE_MATERIAL_PATH(child);
+			path->pathtarget = child->pathtarget;
+			return path;
 		case T_HashPath:
 			return rebuild_join(rewrite, (JoinPath *) path, sizeof(HashPath), workers);
 		case T_NestPath:
@@ -300,7 +325,7 @@ add_path_like(List *paths, JoinRewrite *rewrite, Path *model, int workers)
 	if (path == NULL)
 		refuse(
 			request,
-			"The counted table is on the optional side of an outer join, or is best joined by merging or by an index.");
+			"The counted table is on the optional side of an outer join, or the best join is not a hash join or a plain loop.");
 	if (path == NULL || !check_dropped_rows(rewrite))
 		return paths;
 	if (workers > 0)
@@ -313,6 +338,22 @@ add_path_like(List *paths, JoinRewrite *rewrite, Path *model, int workers)
 	return lappend(paths, finalize_path(request, path));
 }
 
+/* Anywhere: a subquery that has been planned no longer shows in its expression. */
+static bool
+calls_volatile_function(const PlannerInfo *root)
+{
+	ListCell *cell;
+
+	foreach (cell, root->glob->subroots)
+	{
+		const PlannerInfo *subquery = lfirst(cell);
+
+		if (subquery != NULL && contain_volatile_functions((Node *) subquery->parse))
+			return true;
+	}
+	return contain_volatile_functions((Node *) root->parse);
+}
+
 static bool
 understand_counted_table(JoinRewrite *rewrite)
 {
@@ -321,6 +362,8 @@ understand_counted_table(JoinRewrite *rewrite)
 	bool guessed;
 	int number;
 
+	if (calls_volatile_function(root))
+		return refuse(request, "The query has a join, and calls a volatile function.");
 	if (root->placeholder_list != NIL)
 		return refuse(
 			request,
@@ -337,7 +380,7 @@ understand_counted_table(JoinRewrite *rewrite)
 	List *keys = key_inputs(request, rewrite->keys);
 	double rows = rewrite->table.rel->rows;
 
-	if (estimate_groups(root, keys, rows, &guessed) * USEFUL_REDUCTION > rows ||
+	if (estimate_groups(root, keys, rows, &guessed) * FEWEST_ROWS_A_GROUP > rows ||
 		guessed)
 		return refuse(
 			request,

@@ -34,6 +34,34 @@ typedef struct AggregateNodePath
 	List *having;
 } AggregateNodePath;
 
+static Cost
+cost_of_condition(PlannerInfo *root, Node *condition)
+{
+	QualCost cost;
+
+	cost_qual_eval_node(&cost, condition, root);
+	return cost.per_tuple;
+}
+
+/* The server's order for HAVING, in which one condition may guard another. */
+static List *
+cheapest_first(PlannerInfo *root, const List *conditions)
+{
+	List *sorted = NIL;
+	ListCell *cell;
+
+	foreach (cell, conditions)
+	{
+		Cost cost = cost_of_condition(root, lfirst(cell));
+		int place = list_length(sorted);
+
+		while (place > 0 && cost_of_condition(root, list_nth(sorted, place - 1)) > cost)
+			place--;
+		sorted = list_insert_nth(sorted, place, lfirst(cell));
+	}
+	return sorted;
+}
+
 static Plan *
 plan_aggregate_node(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom,
 					List *target_list, List *clauses, List *children)
@@ -44,7 +72,7 @@ plan_aggregate_node(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom,
 	plan->methods = &aggregate_node_methods;
 	plan->custom_plans = children;
 	plan->scan.plan.targetlist = target_list;
-	plan->scan.plan.qual = path->having;
+	plan->scan.plan.qual = cheapest_first(root, path->having);
 	grouping_spec_store(&path->spec, plan);
 	return &plan->scan.plan;
 }
@@ -62,7 +90,7 @@ group_bytes(const Request *request, double rows_each)
 	ListCell *cell;
 
 	foreach (cell, request->spec.aggregates)
-		bytes += ((AggregateSpec *) lfirst(cell))->kind <= AGGREGATE_UNION
+		bytes += kind_is_sketch(((AggregateSpec *) lfirst(cell))->kind)
 					 ? SMALLEST_SKETCH_BYTES +
 						   Min(rows_each * sizeof(Entry), 1 << DEFAULT_PRECISION)
 					 : OTHER_STATE_BYTES;
@@ -104,6 +132,20 @@ cost_of_a_row(const Request *request, const List *keys)
 	return total;
 }
 
+/* To a join it is the table, but with other outputs, and its conditions are done. */
+static RelOptInfo *
+grouped_table(const RelOptInfo *table, const Path *groups)
+{
+	RelOptInfo *rel = memcpy(palloc(sizeof(RelOptInfo)), table, sizeof(RelOptInfo));
+
+	rel->reloptkind = RELOPT_UPPER_REL;
+	rel->baserestrictinfo = NIL;
+	rel->reltarget = groups->pathtarget;
+	rel->rows = groups->rows;
+	rel->consider_parallel = groups->parallel_safe;
+	return rel;
+}
+
 /* "work" is the cost of taking in the child's rows. */
 static Path *
 create_node_path(const Request *request, GroupingSpec spec, Path *child, double groups,
@@ -123,17 +165,13 @@ create_node_path(const Request *request, GroupingSpec spec, Path *child, double 
 	path->parallel_safe = child->parallel_safe && request->output->consider_parallel;
 	path->parallel_workers = child->parallel_workers;
 	path->rows = groups;
+	COPY_DISABLED_NODES(path, child);
 	path->startup_cost = child->total_cost + work + STARTUP_ROWS * cpu_tuple_cost;
 	path->total_cost = path->startup_cost + groups * cpu_tuple_cost;
 	if (!spec.finishes)
 	{
-		/* A join wants the table's number here, but its conditions are applied below.
-		 */
-		path->parent = makeNode(RelOptInfo);
-		path->parent->reloptkind = RELOPT_UPPER_REL;
-		path->parent->relids = child->parent->relids;
-		path->parent->consider_parallel = path->parallel_safe;
 		path->pathtarget = target_of(request, grouping_spec_outputs(&spec));
+		path->parent = grouped_table(child->parent, path);
 		return path;
 	}
 	path->parent = request->output;
@@ -176,10 +214,10 @@ partial_path(const Request *request, const DirectTable *table, List *keys, int w
 
 	foreach (cell, keys)
 	{
-		KeySpec *key = memcpy(palloc(sizeof(KeySpec)), lfirst(cell), sizeof(KeySpec));
+		KeySpec key = *(KeySpec *) lfirst(cell);
 
-		key->expression = list_nth(inputs, foreach_current_index(cell));
-		spec.keys = lappend(spec.keys, key);
+		key.expression = list_nth(inputs, foreach_current_index(cell));
+		spec.keys = append_key(spec.keys, key);
 	}
 	return rows_path(request, table, spec, workers);
 }

@@ -105,11 +105,10 @@ key_number(const Request *request, const Node *expression)
 	return -1;
 }
 
-static void
-add_key(Request *request, KeySpec key)
+List *
+append_key(List *keys, KeySpec key)
 {
-	request->spec.keys =
-		lappend(request->spec.keys, memcpy(palloc(sizeof(key)), &key, sizeof(key)));
+	return lappend(keys, memcpy(palloc(sizeof(key)), &key, sizeof(key)));
 }
 
 static bool
@@ -124,11 +123,12 @@ understand_key(Request *request, SortGroupClause *clause)
 	if (request->root->parse->groupingSets != NIL &&
 		(IsA(key, Const) || key_number(request, key) >= 0))
 		return refuse(request, "A key of the grouping sets is constant or repeated.");
-	add_key(request,
-			(KeySpec){(Expr *) key,
-					  equal_means_same_bytes(key, clause->eqop) ? KEY_BY_BYTES
-																: KEY_BY_OPERATOR,
-					  clause->eqop});
+	request->spec.keys = append_key(request->spec.keys,
+									(KeySpec){(Expr *) key,
+											  equal_means_same_bytes(key, clause->eqop)
+												  ? KEY_BY_BYTES
+												  : KEY_BY_OPERATOR,
+											  clause->eqop});
 	return check_expression(request, key);
 }
 
@@ -149,7 +149,8 @@ walk_outputs(Node *node, Request *request)
 		return expression_tree_walker(node, walk_outputs, request);
 
 	/* Such as a column that a primary key among the keys determines. */
-	add_key(request, (KeySpec){(Expr *) node, KEY_CARRIED, InvalidOid});
+	request->spec.keys = append_key(request->spec.keys,
+									(KeySpec){(Expr *) node, KEY_CARRIED, InvalidOid});
 	return !check_expression(request, node);
 }
 

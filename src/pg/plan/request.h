@@ -43,6 +43,7 @@ refuse(Request *request, const char *reason)
 /* query.c */
 extern bool understand_query(Request *request);
 extern bool check_expression(Request *request, Node *expression);
+extern List *append_key(List *keys, KeySpec key);
 extern List *key_inputs(const Request *request, const List *keys);
 extern PathTarget *target_of(const Request *request, List *expressions);
 

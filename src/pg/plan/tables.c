@@ -13,6 +13,7 @@
 #include "access/table.h"
 #include "access/tableam.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/pathnode.h"
 #include "parser/parsetree.h"
@@ -152,8 +153,7 @@ bitmap_for(Path *path)
 			   : NULL;
 }
 
-/* For a bound that it cannot see, the planner can only guess, unless it is an equality.
- */
+/* The planner can only guess at a range whose bound it cannot see. */
 static bool
 bound_is_unknown(Path *bitmap)
 {
@@ -227,11 +227,8 @@ static bool
 understand_heap(Request *request, RelOptInfo *rel, DirectHeap *heap)
 {
 	Oid table = planner_rt_fetch(rel->relid, request->root)->relid;
-	List *itself;
 	ListCell *cell;
 
-	if (!check_table(request, rel, &itself))
-		return false;
 	if (!is_heap(table))
 		return refuse(request,
 					  psprintf("Table \"%s\" is not a heap.", get_rel_name(table)));
@@ -272,11 +269,21 @@ understand_table(Request *request, RelOptInfo *rel, DirectTable *table)
 	foreach (cell, scanned)
 	{
 		DirectHeap *heap = palloc(sizeof(DirectHeap));
+		List *itself;
 
-		if (!understand_heap(request, lfirst(cell), heap))
+		if ((lfirst(cell) != rel && !check_table(request, lfirst(cell), &itself)) ||
+			!understand_heap(request, lfirst(cell), heap))
 			return false;
 		table->heaps = lappend(table->heaps, heap);
 	}
+
+	/* Each would hash the subquery's rows anew, and could miss a parameter's change. */
+	if (list_length(scanned) > 1 &&
+		contain_subplans((Node *) list_concat(key_inputs(request, request->spec.keys),
+											  request->operands)))
+		return refuse(
+			request,
+			"A key or an aggregate has a subquery, and the table has partitions.");
 	return scanned != NIL ||
 		   refuse(request, "The planner has proved that no row matches.");
 }
