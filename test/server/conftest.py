@@ -98,6 +98,13 @@ def peer(new_peer):
         yield connection
 
 
+def answers(client):
+    try:
+        return client.ping()
+    except redis.ConnectionError:
+        return False
+
+
 @pytest.fixture
 def store():
     """A client of a real Redis."""
@@ -106,7 +113,8 @@ def store():
         command = ["redis-server", "--port", "0", "--unixsocket", socket, "--save", ""]
         with subprocess.Popen(command, cwd=directory, stdout=subprocess.DEVNULL) as process:
             try:
-                wait_until(socket.exists)
-                yield redis.Redis(unix_socket_path=str(socket))
+                client = redis.Redis(unix_socket_path=str(socket))
+                wait_until(lambda: answers(client))
+                yield client
             finally:
                 process.terminate()
