@@ -170,6 +170,11 @@ def test_row_security_and_privileges(db, events):
         REVOKE EXECUTE ON FUNCTION hll_hash_integer FROM PUBLIC; SET ROLE {role}""")
     query = "SELECT count(*), hll_add_agg(user_id) FROM events WHERE leak(day) AND day > 0"
     assert assert_direct_and_same(db, query)[0][0] == 6000
+    db.execute(f"""RESET ROLE; CREATE INDEX ON events (user_id); ANALYZE events;
+        CREATE TABLE days AS SELECT generate_series(0, 9) AS day; ANALYZE days;
+        GRANT SELECT ON days TO {role}; SET ROLE {role}""")
+    assert assert_direct_and_same(db, f"{query} AND user_id < 100")[0][0] == 100
+    assert assert_direct_and_same(db, query.replace("WHERE", "JOIN days USING (day) WHERE"))
     for argument in "id", "hll_hash_integer(user_id)":
         with pytest.raises(psycopg.errors.InsufficientPrivilege):
             db.execute(f"SELECT hll_add_agg({argument}) FROM events")

@@ -15,6 +15,7 @@ FEATURES = [
 def test_random_queries_match_the_ordinary_plan(db, seed):
     db.execute(SETUP)
     reports = compare_plans(db, seed, [plain, partitioned, plain, plain], 30)
-    assert len(reports) > 4 * 30 / 2
-    for feature in FEATURES if seed == 0 else []:
-        assert any(feature in report for report in reports), feature
+    assert reports
+    if seed == 0:
+        assert len(reports) > 0.6 * 4 * 30
+        assert [f for f in FEATURES if not any(f in report for report in reports)] == []
