@@ -7,10 +7,9 @@
  */
 #include "pg/input.h"
 
-#include "common/base64.h"
 #include "utils/builtins.h"
 
-#include "format/foreign.h"
+#include "format/text.h"
 #include "pg/datum.h"
 
 #define HEX_DIGITS "0123456789abcdefABCDEF"
@@ -19,31 +18,38 @@
 
 /* The decoders below return NULL, not an error, for text that is not theirs. */
 
+/*
+ * A hint names SQL's decode(), which forgives less than our own decoders do.  So
+ * they are given only whole groups of plain digits, with space between groups.
+ */
 static bytea *
-new_bytea(size_t size)
+decode_groups(const char *text, const char *digits, size_t group,
+			  Status (*decode)(Reader text, uint8 *room, Reader *bytes))
 {
-	bytea *value = palloc(VARHDRSZ + size);
+	for (const char *next = text + strspn(text, WHITESPACE); *next != '\0';)
+	{
+		size_t run = strspn(next, digits);
 
-	SET_VARSIZE(value, VARHDRSZ + size);
+		if (run == 0 || run % group != 0)
+			return NULL;
+		next += run + strspn(next + run, WHITESPACE);
+	}
+
+	size_t size = strlen(text);
+	bytea *value = palloc(VARHDRSZ + size);
+	Reader bytes;
+
+	if (decode(reader_of((const uint8 *) text, size), (uint8 *) VARDATA(value), &bytes)
+			.code != HLL_OK)
+		return NULL;
+	SET_VARSIZE(value, VARHDRSZ + bytes.left);
 	return value;
 }
 
 static bytea *
 from_hex(const char *text)
 {
-	for (const char *next = text + strspn(text, WHITESPACE); *next != '\0';)
-	{
-		size_t digits = strspn(next, HEX_DIGITS);
-
-		if (digits == 0 || digits % 2 != 0)
-			return NULL;
-		next += digits + strspn(next + digits, WHITESPACE);
-	}
-
-	bytea *value = new_bytea(strlen(text) / 2);
-
-	SET_VARSIZE(value, VARHDRSZ + hex_decode(text, strlen(text), VARDATA(value)));
-	return value;
+	return decode_groups(text, HEX_DIGITS, 2, text_decode);
 }
 
 static bytea *
@@ -68,20 +74,7 @@ from_hex_after_a_byte(const char *text)
 static bytea *
 from_base64(const char *text)
 {
-	char *packed = palloc(strlen(text));
-	int length = 0;
-
-	for (; *text != '\0'; text++)
-	{
-		if (strchr(WHITESPACE, *text) == NULL)
-			packed[length++] = *text;
-	}
-
-	bytea *value = new_bytea(length);
-	int size = pg_b64_decode(packed, length, (void *) VARDATA(value), length);
-
-	SET_VARSIZE(value, VARHDRSZ + Max(size, 0));
-	return size < 0 ? NULL : value;
+	return decode_groups(text, BASE64_LETTERS "+/=", 4, text_decode_base64);
 }
 
 /* Either of bytea's text forms. */
