@@ -215,14 +215,17 @@ explain_refusal(const bytea *value, const char *written, Status status)
 
 /*
  * Hex digits can pass for the rest of a classic sketch.  Most give a threshold
- * that is refused, but the digits A to F make sound ones.
+ * that is refused, but the digits A to F make sound ones.  Those spell a precision
+ * of 10 or more, where a register takes two bytes, so a value too short to spell
+ * one is a small sketch in its own right.
  */
 static bool
 has_lost_its_escape(const bytea *value)
 {
 	const char *bytes = VARDATA_ANY(value);
+	const size_t shortest = 1 + 2 * (STORED_HEADER_SIZE - 1 + 2);
 
-	if (VARSIZE_ANY_EXHDR(value) < STORED_HEADER_SIZE || !isxdigit((uint8) bytes[1]) ||
+	if (VARSIZE_ANY_EXHDR(value) < shortest || !isxdigit((uint8) bytes[1]) ||
 		!isxdigit((uint8) bytes[2]))
 		return false;
 

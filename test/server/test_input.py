@@ -73,6 +73,22 @@ def test_a_text_copy_that_eats_the_backslash_stores_nothing(db, case):
         assert "read as an escape" in caught.value.diag.message_detail
 
 
+def test_a_real_sketch_whose_bytes_are_hex_digits_is_read_back(db):
+    """At these parameters every byte after the first can be one."""
+    sketches = rows(db, """SELECT DISTINCT (hll_empty(5, 3, 1, 1) || hll_hash_integer(a)
+            || hll_hash_integer(b))::bytea
+        FROM generate_series(1, 150) a, generate_series(1, a) b""")
+    alike = [sketch for (sketch,) in sketches if re.fullmatch(b"[0-9A-Fa-f]+", sketch[1:])]
+    assert alike
+    for sketch in *alike, b"\x13EA48Aa":
+        assert value(db, "SELECT %s::text::hll::bytea", "\\x" + sketch.hex()) == sketch
+
+
+def test_the_shortest_eaten_sketch_that_passes_for_another_is_refused(db):
+    assert value(db, r"SELECT hll_count('\x130A400020')") == 1
+    assert "read as an escape" in refusal(db, "SELECT %s::hll", b"\x130A400020").message_detail
+
+
 def test_only_thresholds_that_a_writer_can_produce_are_taken(db):
     for code in range(64):
         sketch = bytes([0x11, 0x8B, 0x40 | code])
