@@ -108,6 +108,21 @@ def test_a_statement_that_a_driver_prepared_is_exact_when_stored(db, estimate):
     assert int(db.pgconn.exec_prepared(b"by_driver", []).get_value(0, 0)) == estimate
 
 
+@pytest.mark.parametrize("write", [
+    f"SELECT * INTO kept FROM ({COUNT}) c",
+    f"CREATE TABLE kept AS {COUNT}",
+    f"CREATE MATERIALIZED VIEW kept AS {COUNT}",
+    "CREATE TABLE kept AS EXECUTE p",
+])
+def test_explain_analyze_of_a_prepared_write(db, estimate, write):
+    db.execute(f"DROP TABLE kept; PREPARE p AS {COUNT}")
+    db.pgconn.prepare(b"write", write.encode())
+    for statement in "EXPLAIN ANALYZE EXECUTE write", "EXECUTE write":
+        assert value(db, "EXECUTE p") == estimate
+        assert run(db, statement) == [(EXACT,)], statement
+    assert value(db, "EXECUTE p") == estimate
+
+
 FUNCTIONS = [
     "RETURNS bigint LANGUAGE sql AS 'COUNT'",
     "RETURNS bigint LANGUAGE sql STABLE AS 'COUNT'",

@@ -163,13 +163,32 @@ text_of_wrapped_read(Node *statement, const char *text)
 			return ((CopyStmt *) statement)->query != NULL ? text : NULL;
 		case T_ExecuteStmt:
 			source = prepared_source(((ExecuteStmt *) statement)->name);
-			return source != NULL ? source->query_string : NULL;
+
+			/* It can be a SELECT INTO, which EXPLAIN plans with no hook between. */
+			if (source == NULL || source->resultDesc == NULL)
+				return NULL;
+			return source->query_string;
 		default:
 			return NULL;
 	}
 }
 
-/* The name of the prepared statement that this runs, or NULL. */
+/* A driver can prepare CREATE TABLE AS EXECUTE.  Then the plan is the inner one's. */
+static const char *
+owner_of_plan(const char *name)
+{
+	CachedPlanSource *source = prepared_source(name);
+
+	if (source == NULL || source->raw_parse_tree == NULL ||
+		!IsA(source->raw_parse_tree->stmt, CreateTableAsStmt))
+		return name;
+
+	Node *inner = unwrap(((CreateTableAsStmt *) source->raw_parse_tree->stmt)->query);
+
+	return IsA(inner, ExecuteStmt) ? pstrdup(((ExecuteStmt *) inner)->name) : name;
+}
+
+/* The name of the prepared statement whose plan this runs, or NULL. */
 static const char *
 executed_name(Node *statement)
 {
@@ -180,7 +199,7 @@ executed_name(Node *statement)
 		case T_CreateTableAsStmt:
 			return executed_name(unwrap(((CreateTableAsStmt *) statement)->query));
 		case T_ExecuteStmt:
-			return ((ExecuteStmt *) statement)->name;
+			return owner_of_plan(((ExecuteStmt *) statement)->name);
 		default:
 			return NULL;
 	}
@@ -231,8 +250,7 @@ approximate_utility(PlannedStmt *statement, const char *text, bool read_only_tre
 	PG_END_TRY();
 }
 
-/* The server replans for a change to a function that a plan calls, but not for these.
- */
+/* The server replans when a function that a plan calls changes, but not for these. */
 static void
 catalog_changed(Datum argument, CacheIdentifier cache, uint32 hash)
 {
