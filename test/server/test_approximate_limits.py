@@ -258,7 +258,16 @@ def test_a_row_type_with_an_equality_of_its_own(db, estimate):
         CREATE OPERATOR = (LEFTARG = visit, RIGHTARG = visit, FUNCTION = same);
         CREATE OPERATOR CLASS by_site DEFAULT FOR TYPE visit USING btree
             AS OPERATOR 1 <, OPERATOR 3 =, FUNCTION 1 compare(visit, visit)""")
-    assert value(db, "SELECT count(DISTINCT (site, user_id)::visit) FROM events") == 3
+    db.execute("CREATE TYPE wrapped AS (v visit); CREATE DOMAIN visits AS visit[]")
+    for x in "v", "ARRAY[v]", "ARRAY[v]::visits", "(v, 1)", "ROW(v)::wrapped":
+        assert value(db, f"""SELECT count(DISTINCT {x})
+            FROM (SELECT (site, user_id)::visit AS v FROM events) s""") == 3, x
+
+
+def test_a_row_with_a_field_of_no_certain_collation(db, estimate):
+    db.execute("""CREATE TABLE named (id int, a text COLLATE "C", b text COLLATE "POSIX");
+        INSERT INTO named VALUES (1, 'a', 'b'), (2, 'c', 'd')""")
+    assert value(db, "SELECT count(DISTINCT (id, a || b)) FROM named") == 2
 
 
 def test_someone_elses_aggregate_named_count(db, estimate):

@@ -18,6 +18,7 @@
 #include "nodes/nodeFuncs.h"
 #include "utils/acl.h"
 #include "utils/lsyscache.h"
+#include "utils/typcache.h"
 
 #include "pg/hash/hasher.h"
 
@@ -44,15 +45,52 @@ usable_function(Mutation *mutation, const char *name, const Oid *types, int coun
 	return InvalidOid;
 }
 
+/*
+ * Rows, arrays and enums are hashed by their parts, whatever their owner calls equal.
+ * Is this one with an operator class of its own, or does it hold one?
+ */
+static bool
+has_own_equality(Oid type)
+{
+	Oid base = getBaseType(type);
+	Oid collation;
+	Oid part = part_type(base, &collation);
+	bool found = false;
+
+	check_stack_depth();
+	if (!OidIsValid(part) && get_typtype(base) == TYPTYPE_BASE)
+		return false;
+	if (lookup_type_cache(base, TYPECACHE_EQ_OPR)->eq_opr >= FirstNormalObjectId)
+		return true;
+	if (get_typtype(base) != TYPTYPE_COMPOSITE)
+		return OidIsValid(part) && has_own_equality(part);
+
+	TupleDesc descriptor = lookup_rowtype_tupdesc(base, -1);
+
+	for (int i = 0; i < descriptor->natts && !found; i++)
+	{
+		Form_pg_attribute field = TupleDescAttr(descriptor, i);
+
+		found = !field->attisdropped && has_own_equality(field->atttypid);
+	}
+	ReleaseTupleDesc(descriptor);
+	return found;
+}
+
 /* The fields of an anonymous row are known only where it is written out. */
 static bool
 is_countable(Node *value)
 {
+	Oid type = exprType(value);
 	ListCell *cell;
 
 	check_stack_depth();
-	if (exprType(value) != RECORDOID)
-		return type_is_countable(exprType(value));
+
+	/* Comparing rows may never reach a field whose collation is in doubt. */
+	if (type_is_collatable(type) && !OidIsValid(exprCollation(value)))
+		return false;
+	if (type != RECORDOID)
+		return type_is_countable(type) && !has_own_equality(type);
 	if (!IsA(value, RowExpr))
 		return false;
 	foreach (cell, ((RowExpr *) value)->args)
@@ -61,17 +99,6 @@ is_countable(Node *value)
 			return false;
 	}
 	return true;
-}
-
-/* Rows, arrays and enums are hashed by their parts, whatever their owner calls equal.
- */
-static bool
-has_own_equality(const Aggref *count, Node *value)
-{
-	return linitial_node(SortGroupClause, count->aggdistinct)->eqop >=
-			   FirstNormalObjectId &&
-		   (get_typtype(getBaseType(exprType(value))) != TYPTYPE_BASE ||
-			OidIsValid(get_base_element_type(exprType(value))));
 }
 
 /* Keeps the count's FILTER, collation and query level. */
@@ -124,8 +151,7 @@ count_of_values(Mutation *mutation, const Aggref *count, Node *value)
 	static const Oid types[] = {ANYCOMPATIBLEOID, INT4OID};
 
 	/* An hll_hashval would go in unhashed, and any integer can be cast to one. */
-	if (!is_countable(value) || has_own_equality(count, value) ||
-		type_is_hashval(exprType(value)))
+	if (!is_countable(value) || type_is_hashval(exprType(value)))
 	{
 		mutation->obstacle = "its argument's type cannot be hashed";
 		return NULL;
