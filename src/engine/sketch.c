@@ -310,6 +310,10 @@ void
 sketch_settle(Sketch *sketch)
 {
 	HLL_ASSERT(sketch->sorted <= sketch->count && sketch->count <= sketch->capacity);
+	HLL_ASSERT(sketch->form != FORM_SPARSE ||
+			   sketch->sorted <= shape_sparse_limit(sketch->shape));
+	if (sketch->sorted == sketch->count)
+		return;
 	if (sketch->form == FORM_EXPLICIT)
 	{
 		/* A list that another writer stored over the limit stays until it grows. */

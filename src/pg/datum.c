@@ -119,14 +119,27 @@ hll_merge_bytes(Sketch *into, const uint8_t *bytes, size_t size)
 	report_bad_sketch(status, NULL);
 }
 
-void
-hll_merge_datum(Sketch *into, Datum datum)
+/* Apart, so that a short sketch does not pay for this function's frame. */
+static pg_noinline void
+merge_toasted(Sketch *into, Datum datum)
 {
 	bytea *value = fetch(datum, SIZE_MAX);
 
 	hll_merge_bytes(into, VARLENA_BYTES(value));
 	if (PointerGetDatum(value) != datum)
 		pfree(value);
+}
+
+/* Merges an hll value, TOASTed or not.  Throws if it is malformed or does not match. */
+void
+hll_merge_datum(Sketch *into, Datum datum)
+{
+	bytea *value = (bytea *) DatumGetPointer(datum);
+
+	if (needs_detoasting(datum))
+		merge_toasted(into, datum);
+	else
+		hll_merge_bytes(into, VARLENA_BYTES(value));
 }
 
 void
