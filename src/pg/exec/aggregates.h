@@ -97,10 +97,4 @@ state_memory(const Aggregate *aggregate)
 	return aggregate->host->states->ecxt_per_tuple_memory;
 }
 
-static inline Expr *
-aggregate_argument(const Aggref *call, int position)
-{
-	return list_nth_node(TargetEntry, call->args, position)->expr;
-}
-
 #endif

@@ -279,14 +279,14 @@ compile_for_executor(Expr *expression, const FormulaHost *host)
 
 	self->numbers = palloc((whole_row ? descriptor->natts : bms_num_members(used)) *
 						   sizeof(AttrNumber));
-	for (AttrNumber number = 1; number <= descriptor->natts; number++)
+	for (int number = 1; number <= descriptor->natts; number++)
 	{
 		if (whole_row
 				? TupleDescAttr(descriptor, number - 1)->attisdropped
 				: !bms_is_member(number - FirstLowInvalidHeapAttributeNumber, used))
 			continue;
-		self->numbers[self->input_count++] = number;
-		deformer_want(host->deformer, number);
+		self->numbers[self->input_count++] = (AttrNumber) number;
+		deformer_want(host->deformer, (AttrNumber) number);
 	}
 	self->inputs = palloc(self->input_count * sizeof(Column *));
 	self->formula.evaluate = evaluate_in_executor;

@@ -79,6 +79,12 @@ typedef struct GroupingSpec
 	int likely_groups;
 } GroupingSpec;
 
+static inline Expr *
+aggregate_argument(const Aggref *call, int position)
+{
+	return list_nth_node(TargetEntry, call->args, position)->expr;
+}
+
 /* Fills custom_scan_tlist and custom_private, which copyObject can handle. */
 extern void grouping_spec_store(const GroupingSpec *spec, CustomScan *plan);
 

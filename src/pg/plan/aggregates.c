@@ -99,13 +99,13 @@ has_constant_parameters(const List *arguments)
 	return true;
 }
 
-/* Is it ROW(...), to be hashed as the chain of its fields? */
+/* Is the value ROW(...), to be hashed as the chain of its fields? */
 static bool
-is_plain_row(const Request *request, const Aggref *call, const Expr *value)
+is_plain_row(const Request *request, const Aggref *call)
 {
-	const RowExpr *row = (const RowExpr *) value;
+	const RowExpr *row = (RowExpr *) aggregate_argument(call, 0);
 
-	return IsA(value, RowExpr) && row->row_typeid == RECORDOID && row->args != NIL &&
+	return IsA(row, RowExpr) && row->row_typeid == RECORDOID && row->args != NIL &&
 		   transition_hashes_natively(transition_function(request->root, call));
 }
 
@@ -161,13 +161,13 @@ describe_aggregate(Request *request, Aggref *call, AggregateSpec *aggregate)
 		/* The plan relies on what that function is, so must not outlive it. */
 		record_plan_function_dependency(request->root,
 										transition_function(request->root, call));
-		arguments = list_make1(linitial(arguments));
+		arguments = list_truncate(arguments, 1);
 	}
 
-	if (kind == AGGREGATE_ADD && is_plain_row(request, call, linitial(arguments)))
+	if (kind == AGGREGATE_ADD && is_plain_row(request, call))
 	{
 		kind = AGGREGATE_ADD_FIELDS;
-		arguments = linitial_node(RowExpr, arguments)->args;
+		arguments = castNode(RowExpr, aggregate_argument(call, 0))->args;
 	}
 	else if (kind == AGGREGATE_COUNT && arguments != NIL)
 	{
