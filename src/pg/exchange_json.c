@@ -11,6 +11,11 @@
 
 #include "pg/exchange_json.h"
 
+/* Far beyond any sketch's, and far within the server's own limits. */
+#define MAX_DEPTH 32
+#define MAX_TOKEN_BYTES 200
+#define MAX_EXPONENT_DIGITS 3
+
 static JsonbValue *
 member(JsonbContainer *object, const char *key)
 {
@@ -82,10 +87,37 @@ read_array(JsonbContainer *object, const char *key, Numbers *numbers)
 	return HLL_SUCCESS;
 }
 
+/* The server's parser would raise errors of its own for these, or quote them whole. */
+static Status
+check_extremes(const char *string)
+{
+	int depth = 0;
+
+	while (*string != '\0')
+	{
+		size_t length = strcspn(string, "{}[],: \t\r\n");
+		size_t mantissa = strspn(string, "-.0123456789");
+
+		HLL_REQUIRE(length <= MAX_TOKEN_BYTES,
+					"The text has a very long word or number.");
+		if (mantissa > 0 && mantissa < length && (string[mantissa] | ' ') == 'e')
+			HLL_REQUIRE(length - mantissa <= 1 + MAX_EXPONENT_DIGITS,
+						"The text has a number with a very large exponent.");
+		depth +=
+			(*string == '{' || *string == '[') - (*string == '}' || *string == ']');
+		HLL_REQUIRE(depth <= MAX_DEPTH, "The text is nested too deeply.");
+		string += Max(length, 1);
+	}
+	return HLL_SUCCESS;
+}
+
 Status
 parse_json_sketch(const JsonDialect *format, Reader text, JsonSketch *json)
 {
 	char *string = pnstrdup((const char *) text.next, text.left);
+
+	HLL_TRY(check_extremes(string));
+
 	JsonLexContext *lexer = make_json_lexer(cstring_to_text(string));
 
 	/* jsonb_in would throw an error that says nothing of sketches. */

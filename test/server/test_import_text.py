@@ -178,6 +178,15 @@ def test_damaged_json_is_refused_or_gives_a_sound_sketch(db):
         except psycopg.errors.InvalidBinaryRepresentation as error:
             assert error.diag.message_detail and error.diag.message_hint
             outcomes.add("refused")
-        except psycopg.errors.NumericValueOutOfRange:
-            assert "1e3" in text  # the server's own limit on an exponent
     assert outcomes == {True, "refused"}
+
+
+@pytest.mark.parametrize("value, cause", [
+    ("1e9999999", "exponent"), ("9" * 200000, "long"), ("x" * 200000, "long"),
+    ("[" * 100000, "nested"),
+], ids=["exponent", "digits", "word", "depth"])
+def test_extreme_json_is_refused_briefly(db, value, cause):
+    with pytest.raises(psycopg.errors.InvalidBinaryRepresentation) as caught:
+        registers_and_count(db, f'{{"version": 4, "precision": {value}}}', "snowflake")
+    assert cause in caught.value.diag.message_detail
+    assert len(caught.value.diag.message_detail) < 100
