@@ -188,8 +188,11 @@ owner_of_plan(const char *name)
 	return IsA(inner, ExecuteStmt) ? pstrdup(((ExecuteStmt *) inner)->name) : name;
 }
 
-/* The name of the prepared statement whose plan this runs, or NULL. */
-static const char *
+/*
+ * The name of the prepared statement whose plan this runs, or NULL.  Inlined beside a
+ * PG_TRY, its loop would draw a false warning of a clobbered variable.
+ */
+static pg_noinline const char *
 executed_name(Node *statement)
 {
 	switch (nodeTag(statement))
