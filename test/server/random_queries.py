@@ -184,8 +184,11 @@ def condition(rng, columns):
     members = [value_of(kind, rng.randrange(40)) for _ in range(rng.choice([2, 5, 40]))]
     members = ", ".join(members + rng.choice([[], [], ["NULL"]]))
     low = rng.randrange(3000)
+
+    # PostgreSQL 19beta1 folds a test of a NOT NULL column, and then ROLLUP fails to blank it.
+    nullable = "t.link" if name == "t.id" else name
     choices = [
-        f"{name} IS NULL", f"{name} IS NOT NULL", f"length({name}::text) % 2 = 0",
+        f"{nullable} IS NULL", f"{nullable} IS NOT NULL", f"length({name}::text) % 2 = 0",
         f"{name} {operator} {bound}", f"{bound} {operator} {name}", f"{name} = {bound}",
         f"{name} <> {bound}", f"{name} IN ({members})", f"{name} NOT IN ({members})",
         f"t.id BETWEEN {low} AND {low + rng.choice([30, 300])}", f"t.id > (SELECT {low})",
