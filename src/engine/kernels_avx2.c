@@ -392,6 +392,7 @@ hash_short_decimals(uint64_t *values, size_t count)
 
 typedef uint32_t Lanes __attribute__((vector_size(4 * LANES)));
 
+#define lane_numbers() ((Lanes){0, 1, 2, 3, 4, 5, 6, 7})
 #define lanes_min(a, b) ((Lanes) _mm256_min_epu32((Vector) (a), (Vector) (b)))
 #define lanes_max(a, b) ((Lanes) _mm256_max_epu32((Vector) (a), (Vector) (b)))
 #define lanes_equal(a, b) _mm256_movemask_ps((__m256) ((a) == (b)))

@@ -242,6 +242,7 @@ hash_short_decimals(uint64_t *values, size_t count)
 
 typedef uint32_t Lanes __attribute__((vector_size(4 * LANES)));
 
+#define lane_numbers() ((Lanes){0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15})
 #define lanes_min(a, b) ((Lanes) _mm512_min_epu32((Vector) (a), (Vector) (b)))
 #define lanes_max(a, b) ((Lanes) _mm512_max_epu32((Vector) (a), (Vector) (b)))
 #define lanes_equal(a, b) _mm512_cmpeq_epi32_mask((Vector) (a), (Vector) (b))

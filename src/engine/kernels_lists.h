@@ -6,6 +6,7 @@
  * functions need; Lanes, a vector of LANES unsigned 32-bit words; NETWORK_LIMIT, the
  * count beyond which the portable sort takes over; and:
  *
+ *	lane_numbers()					0, 1, 2 and so on, as a constant
  *	lanes_min(a, b), lanes_max(a, b)
  *	lanes_equal(a, b)				a bit for each lane in which they are equal
  *	lanes_pick(lanes, numbers)		the lanes with those numbers
@@ -34,15 +35,6 @@ TARGET HLL_INLINE void
 lanes_store(uint32_t *words, Lanes lanes)
 {
 	memcpy(words, &lanes, sizeof(lanes));
-}
-
-TARGET HLL_INLINE Lanes
-lane_numbers(void)
-{
-	static const uint32_t numbers[] = {0, 1, 2,	 3,	 4,	 5,	 6,	 7,
-									   8, 9, 10, 11, 12, 13, 14, 15};
-
-	return lanes_load(numbers);
 }
 
 /* Lanes past the end get UINT32_MAX, which sorts after every word. */

@@ -200,6 +200,7 @@ window_merge(uint8_t *registers, const uint8_t *codes, size_t count, Window wind
 
 typedef uint32_t Lanes __attribute__((vector_size(4 * LANES)));
 
+#define lane_numbers() ((Lanes){0, 1, 2, 3})
 #define lanes_min(a, b) ((Lanes) vminq_u32((uint32x4_t) (a), (uint32x4_t) (b)))
 #define lanes_max(a, b) ((Lanes) vmaxq_u32((uint32x4_t) (a), (uint32x4_t) (b)))
 #define lanes_equal(a, b)                                                              \
