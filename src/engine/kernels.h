@@ -4,8 +4,8 @@
  *
  * Packed values form a bit string that starts at the top of its first byte.
  * Their counts are multiples of 8, so that strings end on a byte.  No kernel touches
- * a byte outside its arguments and their stated padding.  A vector kernel passes what
- *is left after its last whole vector to the portable one.
+ * a byte outside its arguments and their stated padding.  A vector kernel passes
+ * what is left after its last whole vector to the portable one.
  */
 #ifndef HLL_KERNELS_H
 #define HLL_KERNELS_H
@@ -33,6 +33,12 @@ typedef struct Window
 
 /* The most entries for one call of rice_read. */
 #define RICE_BATCH 1024
+
+/* The most for rice_read_short. */
+#define SHORT_LIST 16
+
+/* From read_hashes. */
+#define NOT_RISING SIZE_MAX
 
 typedef struct Kernels
 {
@@ -75,14 +81,26 @@ typedef struct Kernels
 	/* Keeps the last sorted entry of each index, in place; returns how many. */
 	size_t (*distinct_entries)(Entry *entries, size_t count);
 
+	/* Copies the entries whose rank is above "floor"; returns how many. */
+	size_t (*entries_above)(Entry *kept, const Entry *entries, size_t count, int floor);
+
 	/*
 	 * Reads entries whose indexes tell their ranks, and returns how many: it stops
-	 * short at a word without a one.  The reader's next_index must be from
-	 * 2^precision to 2^25, and count * 2^k at most 2^25.  The entries are sound only
-	 * if next_index is still in that range.
+	 * short at a word without a one.  The first index must be 2^precision or more,
+	 * and next_index and count * 2^k at most 2^25.  The entries are sound only if
+	 * next_index is still that low.
 	 */
 	size_t (*rice_read)(RiceReader *reader, Entry *entries, size_t count,
 						int precision);
+
+	/*
+	 * Reads a whole list of that kind, whose quotients are the word "ones", of at most
+	 * RICE_WORD_BITS.  It may read the three bytes before "lows".  Returns false
+	 * unless there are "count" ones, and all indexes are from 2^precision to below
+	 * 2^25.
+	 */
+	bool (*rice_read_short)(Entry *entries, const uint8_t *lows, uint64_t ones,
+							uint32_t count, int k, int precision);
 
 	/* Packs the low k bits, 1 to 25, of each sorted entry's gap; garbage follows. */
 	void (*rice_write_lows)(uint8_t *out, const Entry *entries, size_t count, int k);
@@ -90,6 +108,13 @@ typedef struct Kernels
 	/* Writes the quotients of entries that follow another; returns the next bit. */
 	size_t (*rice_write_quotients)(BitWriter writer, const Entry *entries, size_t count,
 								   int k);
+
+	/*
+	 * Reads big-endian hashes, and keeps those that have no bit of "mask".  Returns how
+	 * many, or NOT_RISING unless they rise strictly.  "kept" needs room for them all.
+	 */
+	size_t (*read_hashes)(int64_t *kept, const uint8_t *bytes, size_t count,
+						  uint64_t mask);
 
 	/* Lists the filled registers from "first" to before "end", both multiples of 16. */
 	size_t (*list_registers)(Entry *entries, const uint8_t *registers, uint32_t first,
@@ -101,6 +126,8 @@ extern const Kernels *kernels;
 
 extern const Kernels portable_kernels;
 extern void portable_hash_short_decimals(uint64_t *values, size_t count);
+extern bool portable_rice_read_short(Entry *entries, const uint8_t *lows, uint64_t ones,
+									 uint32_t count, int k, int precision);
 
 #define MAX_KERNEL_SETS 3
 

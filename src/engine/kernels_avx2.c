@@ -406,6 +406,10 @@ typedef uint32_t Lanes __attribute__((vector_size(4 * LANES)));
 	((Lanes) _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *) (bytes))))
 #define lanes_shift_left(lanes, counts)                                                \
 	((Lanes) _mm256_sllv_epi32((Vector) (lanes), (Vector) (counts)))
+#define lanes_swap_pairs(lanes)                                                        \
+	((Lanes) _mm256_shuffle_epi8(                                                      \
+		(Vector) (lanes), _mm256_broadcastsi128_si256(_mm_set_epi32(                   \
+							  0x08090a0b, 0x0c0d0e0f, 0x00010203, 0x04050607))))
 #define locate_ones locate_ones_by_table
 
 /* The exponent of a float. */
@@ -427,14 +431,24 @@ lanes_fields(const RiceReader *reader, size_t bit, Lanes bits)
 #include "engine/kernels_lists.h"
 
 const Kernels avx2_kernels = {
-	"avx2",			  merge,
-	avx2_histogram,	  pack,
-	unpack_merge,	  window_pack,
-	window_merge,	  hash_short_decimals,
-	sort_words,		  merge_words,
-	distinct_entries, rice_read,
-	rice_write_lows,  rice_write_quotients,
-	list_registers,
+	.name = "avx2",
+	.merge = merge,
+	.histogram = avx2_histogram,
+	.pack = pack,
+	.unpack_merge = unpack_merge,
+	.window_pack = window_pack,
+	.window_merge = window_merge,
+	.hash_short_decimals = hash_short_decimals,
+	.sort_words = sort_words,
+	.merge_words = merge_words,
+	.distinct_entries = distinct_entries,
+	.entries_above = entries_above,
+	.rice_read = rice_read,
+	.rice_read_short = portable_rice_read_short,
+	.rice_write_lows = rice_write_lows,
+	.rice_write_quotients = rice_write_quotients,
+	.read_hashes = read_hashes,
+	.list_registers = list_registers,
 };
 
 #endif

@@ -256,6 +256,10 @@ typedef uint32_t Lanes __attribute__((vector_size(4 * LANES)));
 	((Lanes) _mm512_cvtepu8_epi32(_mm_loadu_si128((const __m128i *) (bytes))))
 #define lanes_shift_left(lanes, counts)                                                \
 	((Lanes) _mm512_sllv_epi32((Vector) (lanes), (Vector) (counts)))
+#define lanes_swap_pairs(lanes)                                                        \
+	((Lanes) _mm512_shuffle_epi8(                                                      \
+		(Vector) (lanes),                                                              \
+		_mm512_set4_epi32(0x08090a0b, 0x0c0d0e0f, 0x00010203, 0x04050607)))
 #define lanes_log2(lanes) (31 - (Lanes) _mm512_lzcnt_epi32((Vector) (lanes)))
 
 AVX512 HLL_INLINE Lanes
@@ -268,28 +272,66 @@ lanes_fields(const RiceReader *reader, size_t bit, Lanes bits)
 		_mm512_maskz_loadu_epi8(UINT64_MAX >> (STEP - left), reader->bytes + bit / 8));
 }
 
-AVX512 HLL_INLINE void
-locate_ones(uint8_t *positions, uint64_t word, uint8_t base)
+/* The position of each set bit, a byte each. */
+AVX512 HLL_INLINE Vector
+ones_of_word(uint64_t word)
 {
 	Words numbers =
 		(Words){0, 1, 2, 3, 4, 5, 6, 7} * EACH_BYTE(8) + UINT64_C(0x0706050403020100);
 
+	return _mm512_maskz_compress_epi8(word, (Vector) numbers);
+}
+
+AVX512 HLL_INLINE void
+locate_ones(uint8_t *positions, uint64_t word, uint8_t base)
+{
 	_mm512_storeu_si512(positions,
-						_mm512_maskz_compress_epi8(
-							word, _mm512_add_epi8((Vector) numbers, each_byte(base))));
+						_mm512_add_epi8(ones_of_word(word), each_byte(base)));
 }
 
 #include "engine/kernels_lists.h"
 
+/* One vector holds the list, so there is no loop whose end could be mispredicted. */
+AVX512 static bool
+rice_read_short(Entry *entries, const uint8_t *lows, uint64_t ones, uint32_t count,
+				int k, int precision)
+{
+	RiceReader fields = {.bytes = lows, .size = (count * k + 7) / 8};
+	Lanes bits = lane_numbers() * (uint32_t) k;
+	Lanes sums =
+		running_sums(lanes_fields(&fields, 0, bits) >> bits % 8 & low_mask(k), LANES);
+	Lanes ends =
+		(Lanes) _mm512_cvtepu8_epi32(_mm512_castsi512_si128(ones_of_word(ones)));
+	Lanes indexes = ((ends - lane_numbers()) << k) + sums + lane_numbers();
+	uint32_t lowest = UINT32_C(1) << precision;
+	uint32_t unsound = _mm512_cmpge_epu32_mask(
+		(Vector) (indexes - lowest),
+		_mm512_set1_epi32((int) ((UINT32_C(1) << ENTRY_INDEX_BITS) - lowest)));
+
+	lanes_store(entries, entries_of(indexes, precision));
+	return (unsound & low_mask((int) count)) == 0 &&
+		   __builtin_popcountll(ones) == (int) count;
+}
+
 const Kernels avx512_kernels = {
-	"avx512",		  merge,
-	avx2_histogram,	  pack,
-	unpack_merge,	  window_pack,
-	window_merge,	  hash_short_decimals,
-	sort_words,		  merge_words,
-	distinct_entries, rice_read,
-	rice_write_lows,  rice_write_quotients,
-	list_registers,
+	.name = "avx512",
+	.merge = merge,
+	.histogram = avx2_histogram,
+	.pack = pack,
+	.unpack_merge = unpack_merge,
+	.window_pack = window_pack,
+	.window_merge = window_merge,
+	.hash_short_decimals = hash_short_decimals,
+	.sort_words = sort_words,
+	.merge_words = merge_words,
+	.distinct_entries = distinct_entries,
+	.entries_above = entries_above,
+	.rice_read = rice_read,
+	.rice_read_short = rice_read_short,
+	.rice_write_lows = rice_write_lows,
+	.rice_write_quotients = rice_write_quotients,
+	.read_hashes = read_hashes,
+	.list_registers = list_registers,
 };
 
 #endif

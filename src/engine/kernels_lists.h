@@ -14,6 +14,7 @@
  *	lanes_load_first(words, count)	with zeros after "count" words, if that is few
  *	lanes_widen(bytes)				a byte in each lane
  *	lanes_shift_left(lanes, counts)	zero where the count is from 32 to 127
+ *	lanes_swap_pairs(lanes)			with the bytes of each two lanes reversed
  *	lanes_log2(lanes)				of powers of two below 2^31
  *	lanes_fields(reader, bit, bits)	the word at each of "bits" after the byte of "bit"
  *	locate_ones(positions, word, base)	as locate_ones_by_table
@@ -166,6 +167,26 @@ distinct_entries(Entry *entries, size_t count)
 	return kept;
 }
 
+TARGET static size_t
+entries_above(Entry *kept, const Entry *entries, size_t count, int floor)
+{
+	Lanes floors = (Lanes){0} + (uint32_t) floor;
+	size_t found = 0;
+
+	for (size_t i = 0; i < count; i += LANES)
+	{
+		Lanes these = count - i >= LANES ? lanes_load(entries + i)
+										 : lanes_load_first(entries + i, count - i);
+		Lanes ranks = these & low_mask(ENTRY_RANK_BITS);
+		uint32_t above =
+			lanes_equal(lanes_max(ranks, floors), floors) ^ low_mask(LANES);
+
+		lanes_store(kept + found, lanes_compress(these, above));
+		found += __builtin_popcount(above);
+	}
+	return found;
+}
+
 /* Each lane plus all that come before it in its run of "width" lanes. */
 TARGET HLL_INLINE Lanes
 running_sums(Lanes lanes, uint32_t width)
@@ -174,6 +195,15 @@ running_sums(Lanes lanes, uint32_t width)
 		lanes += lanes_pick(lanes, (lane_numbers() - distance) % LANES) &
 				 (Lanes) (lane_numbers() % width >= distance);
 	return lanes;
+}
+
+/* For indexes that tell their ranks. */
+TARGET HLL_INLINE Lanes
+entries_of(Lanes indexes, int precision)
+{
+	Lanes above = indexes >> precision;
+
+	return indexes << ENTRY_RANK_BITS | (lanes_log2(above & -above) + 1);
 }
 
 /*
@@ -219,11 +249,7 @@ rice_read(RiceReader *reader, Entry *entries, size_t count, int precision)
 
 		indexes = previous + steps;
 		previous += lanes_pick(steps, (Lanes){0} + (LANES - 1));
-
-		Lanes above = indexes >> precision;
-
-		lanes_store(entries + i,
-					indexes << ENTRY_RANK_BITS | (lanes_log2(above & -above) + 1));
+		lanes_store(entries + i, entries_of(indexes, precision));
 	}
 
 	size_t last_word = scanned - RICE_WORD_BITS;
@@ -304,6 +330,42 @@ rice_write_quotients(BitWriter writer, const Entry *entries, size_t count, int k
 		}
 	}
 	return writer.bit;
+}
+
+typedef int64_t Hashes __attribute__((vector_size(sizeof(Lanes))));
+
+TARGET HLL_INLINE Hashes
+load_hashes(const uint8_t *bytes)
+{
+	Lanes lanes;
+
+	memcpy(&lanes, bytes, sizeof(lanes));
+	return (Hashes) lanes_swap_pairs(lanes);
+}
+
+TARGET static size_t
+read_hashes(int64_t *kept, const uint8_t *bytes, size_t count, uint64_t mask)
+{
+	Hashes rising = (Hashes){0} - 1;
+	size_t found = 0;
+
+	for (; count > LANES / 2; count -= LANES / 2, bytes += sizeof(Hashes))
+	{
+		Hashes these = load_hashes(bytes);
+		uint32_t drop =
+			lanes_equal((Lanes) ((these & (int64_t) mask) == 0), (Lanes){0});
+		Lanes wanted = lanes_compress((Lanes) these, drop ^ low_mask(LANES));
+
+		rising &= these < load_hashes(bytes + sizeof(int64_t));
+		memcpy(kept + found, &wanted, sizeof(wanted));
+		found += (LANES - __builtin_popcount(drop)) / 2;
+	}
+
+	size_t rest = portable_kernels.read_hashes(kept + found, bytes, count, mask);
+
+	return rest == NOT_RISING || lanes_equal((Lanes) rising, (Lanes){0}) != 0
+			   ? NOT_RISING
+			   : found + rest;
 }
 
 TARGET static size_t

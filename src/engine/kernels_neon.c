@@ -212,6 +212,7 @@ typedef uint32_t Lanes __attribute__((vector_size(4 * LANES)));
 	((Lanes) vmovl_u16(vget_low_u16(vmovl_u8(vcreate_u8(load_le32(bytes))))))
 #define lanes_shift_left(lanes, counts)                                                \
 	((Lanes) vshlq_u32((uint32x4_t) (lanes), (int32x4_t) (counts)))
+#define lanes_swap_pairs(lanes) ((Lanes) vrev64q_u8((uint8x16_t) (lanes)))
 #define lanes_log2(lanes) (31 - (Lanes) vclzq_u32((uint32x4_t) (lanes)))
 #define locate_ones locate_ones_by_table
 
@@ -239,14 +240,24 @@ lanes_fields(const RiceReader *reader, size_t bit, Lanes bits)
 #include "engine/kernels_lists.h"
 
 const Kernels neon_kernels = {
-	"neon",			  merge,
-	histogram,		  pack,
-	unpack_merge,	  window_pack,
-	window_merge,	  portable_hash_short_decimals,
-	sort_words,		  merge_words,
-	distinct_entries, rice_read,
-	rice_write_lows,  rice_write_quotients,
-	list_registers,
+	.name = "neon",
+	.merge = merge,
+	.histogram = histogram,
+	.pack = pack,
+	.unpack_merge = unpack_merge,
+	.window_pack = window_pack,
+	.window_merge = window_merge,
+	.hash_short_decimals = portable_hash_short_decimals,
+	.sort_words = sort_words,
+	.merge_words = merge_words,
+	.distinct_entries = distinct_entries,
+	.entries_above = entries_above,
+	.rice_read = rice_read,
+	.rice_read_short = portable_rice_read_short,
+	.rice_write_lows = rice_write_lows,
+	.rice_write_quotients = rice_write_quotients,
+	.read_hashes = read_hashes,
+	.list_registers = list_registers,
 };
 
 #endif

@@ -225,6 +225,19 @@ distinct_entries(Entry *entries, size_t count)
 }
 
 static size_t
+entries_above(Entry *kept, const Entry *entries, size_t count, int floor)
+{
+	size_t found = 0;
+
+	for (size_t i = 0; i < count; i++)
+	{
+		kept[found] = entries[i];
+		found += ENTRY_RANK(entries[i]) > floor;
+	}
+	return found;
+}
+
+static size_t
 rice_read(RiceReader *reader, Entry *entries, size_t count, int precision)
 {
 	RiceReader at = *reader;
@@ -247,6 +260,29 @@ rice_read(RiceReader *reader, Entry *entries, size_t count, int precision)
 	}
 	*reader = at;
 	return done;
+}
+
+/* No index waits for the one before: each is its quotients, its lows and its place. */
+bool
+portable_rice_read_short(Entry *entries, const uint8_t *lows, uint64_t ones,
+						 uint32_t count, int k, int precision)
+{
+	uint64_t sum = 0;
+	uint64_t index = 0;
+
+	for (size_t i = 0, last = k - 1; i < count; i++, last += k, ones &= ones - 1)
+	{
+		if (HLL_UNLIKELY(ones == 0))
+			return false;
+
+		/* The four bytes that end with the field are all there to be read. */
+		sum += load_le32(lows + last / 8 - 3) >> (last % 8 + 25 - k) & low_mask(k);
+		index = ((trailing_zeros(ones) - i) << k) + sum + i;
+		if (HLL_UNLIKELY(index >> precision == 0))
+			return false;
+		entries[i] = ENTRY(index, rank_of_index(index, precision));
+	}
+	return ones == 0 && index >> ENTRY_INDEX_BITS == 0;
 }
 
 /* Each write waits for the one before, so two gaps are joined first. */
@@ -276,6 +312,24 @@ rice_write_quotients(BitWriter writer, const Entry *entries, size_t count, int k
 }
 
 static size_t
+read_hashes(int64_t *kept, const uint8_t *bytes, size_t count, uint64_t mask)
+{
+	int64_t previous = INT64_MIN;
+	size_t found = 0;
+
+	for (size_t i = 0; i < count; i++)
+	{
+		int64_t hash = (int64_t) load_be64(bytes + i * sizeof(int64_t));
+
+		if (HLL_UNLIKELY(hash <= previous) && i > 0)
+			return NOT_RISING;
+		kept[found] = previous = hash;
+		found += ((uint64_t) hash & mask) == 0;
+	}
+	return found;
+}
+
+static size_t
 list_registers(Entry *entries, const uint8_t *registers, uint32_t first, uint32_t end)
 {
 	size_t count = 0;
@@ -291,12 +345,22 @@ list_registers(Entry *entries, const uint8_t *registers, uint32_t first, uint32_
 }
 
 const Kernels portable_kernels = {
-	"portable",		  merge,
-	histogram,		  pack,
-	unpack_merge,	  window_pack,
-	window_merge,	  portable_hash_short_decimals,
-	sort_words,		  merge_words,
-	distinct_entries, rice_read,
-	rice_write_lows,  rice_write_quotients,
-	list_registers,
+	.name = "portable",
+	.merge = merge,
+	.histogram = histogram,
+	.pack = pack,
+	.unpack_merge = unpack_merge,
+	.window_pack = window_pack,
+	.window_merge = window_merge,
+	.hash_short_decimals = portable_hash_short_decimals,
+	.sort_words = sort_words,
+	.merge_words = merge_words,
+	.distinct_entries = distinct_entries,
+	.entries_above = entries_above,
+	.rice_read = rice_read,
+	.rice_read_short = portable_rice_read_short,
+	.rice_write_lows = rice_write_lows,
+	.rice_write_quotients = rice_write_quotients,
+	.read_hashes = read_hashes,
+	.list_registers = list_registers,
 };

@@ -309,6 +309,8 @@ overflows_into_registers(Sketch *sketch, uint32_t limit)
 void
 sketch_settle(Sketch *sketch)
 {
+	if (sketch->form == FORM_DENSE)
+		return;
 	HLL_ASSERT(sketch->sorted <= sketch->count && sketch->count <= sketch->capacity);
 	HLL_ASSERT(sketch->form != FORM_SPARSE ||
 			   sketch->sorted <= shape_sparse_limit(sketch->shape));

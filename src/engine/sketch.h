@@ -43,8 +43,16 @@ typedef struct Sketch
 	uint8_t max_rank;	/* shape_max_rank(shape), kept for the add path */
 	bool separate_rank; /* shape_has_separate_rank(shape), likewise */
 	uint32_t count;		/* items in the list */
-	uint32_t sorted;	/* how many of them are sorted and distinct */
-	uint32_t capacity;	/* zero, as both counts are, unless the form is a list */
+	uint32_t capacity;	/* zero, as the count is, unless the form is a list */
+	union
+	{
+		uint32_t sorted; /* of a list: how many items are sorted and distinct */
+		struct
+		{
+			uint32_t floor : 8;	  /* of registers: a rank that all have reached */
+			uint32_t passed : 24; /* and how many are known to be above it */
+		};
+	};
 	Allocator allocator;
 } Sketch;
 
@@ -73,8 +81,13 @@ extern void sketch_settle(Sketch *sketch);
 extern bool sketch_holds(Sketch *sketch, uint64_t hash);
 extern void sketch_histogram(Sketch *sketch, Histogram *histogram);
 
+/* Fewer items than this all go to their registers, whatever the floor. */
+#define WORTH_SIFTING 32
+
 /* union.c */
 extern Status sketch_reconcile(Sketch *into, Shape shape, Form form, bool *merge);
+extern int sketch_floor(Sketch *dense);
+extern void sketch_merge_unordered(Sketch *dense, const Entry *entries, size_t count);
 extern void sketch_merge_hashes(Sketch *into, const int64_t *hashes, uint32_t count);
 extern void sketch_merge_entries(Sketch *into, const Entry *entries, uint32_t count,
 								 int index_bits);

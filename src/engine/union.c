@@ -63,6 +63,48 @@ sketch_reconcile(Sketch *into, Shape shape, Form form, bool *merge)
 	return HLL_SUCCESS;
 }
 
+/*
+ * A rank that all registers of a dense sketch have reached.  Only a hash in 2^floor is
+ * above it, which in a union of a million values is one in eight or sixteen.
+ *
+ * Registers never fall, so the search for one at the floor goes on from where it found
+ * the last.  Each rank then costs one pass, however often this is asked.
+ */
+int
+sketch_floor(Sketch *dense)
+{
+	const uint8_t *next = dense->registers + dense->passed;
+
+	HLL_ASSERT(dense->form == FORM_DENSE && *next >= dense->floor);
+	if (*next == dense->floor)
+		return dense->floor;
+	next = memchr(next, dense->floor, shape_registers(dense->shape) - dense->passed);
+	dense->floor += next == NULL;
+	dense->passed = next == NULL ? 0 : (uint32_t) (next - dense->registers);
+	return dense->floor;
+}
+
+/* Merges entries, in any order and of any index width, into a dense sketch. */
+void
+sketch_merge_unordered(Sketch *dense, const Entry *entries, size_t count)
+{
+	int floor = count >= WORTH_SIFTING ? sketch_floor(dense) : 0;
+
+	if (floor == 0)
+	{
+		sketch_raise(dense, entries, count);
+		return;
+	}
+	for (size_t done = 0; done < count; done += RICE_BATCH)
+	{
+		Entry kept[RICE_BATCH + LIST_PADDING];
+
+		sketch_raise(dense, kept,
+					 kernels->entries_above(kept, entries + done,
+											HLL_MIN(count - done, RICE_BATCH), floor));
+	}
+}
+
 /* Merges an explicit list, which must rise strictly, into a defined classic sketch. */
 void
 sketch_merge_hashes(Sketch *into, const int64_t *hashes, uint32_t count)
@@ -149,7 +191,7 @@ sketch_merge_entries(Sketch *into, const Entry *entries, uint32_t count, int ind
 		sketch_make_dense(into);
 
 	if (into->form == FORM_DENSE)
-		sketch_raise(into, entries, count);
+		sketch_merge_unordered(into, entries, count);
 	else if (count == 0 || index_bits != into->index_bits ||
 			 !merge_into_list(into, entries, count))
 	{

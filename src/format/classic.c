@@ -70,9 +70,9 @@ classic_header(const uint8_t *bytes, size_t size, Header *header)
 	return read_header(bytes, size, header);
 }
 
-/* Returns whether they rise strictly.  Without "hashes", adds them to registers. */
+/* With no list between.  Returns whether they rise strictly. */
 HLL_INLINE bool
-read_hashes(const Sketch *into, int64_t *hashes, const uint8_t *data, size_t count)
+merge_into_registers(const Sketch *into, const uint8_t *data, size_t count)
 {
 	/* A store could alias *into, but not this copy. */
 	Sketch dense = *into;
@@ -86,25 +86,25 @@ read_hashes(const Sketch *into, int64_t *hashes, const uint8_t *data, size_t cou
 		if (HLL_UNLIKELY(hash <= previous) && i > 0)
 			return false;
 		previous = hash;
-		if (hashes != NULL)
-			hashes[i] = hash;
-		else
-			sketch_add_dense(&dense, (uint64_t) hash);
+		sketch_add_dense(&dense, (uint64_t) hash);
 	}
 	return true;
 }
 
+/* The same for a list, whose floor is 0, or for registers that have a floor. */
 static __attribute__((noinline)) bool
-merge_hashes_into_list(Sketch *into, const uint8_t *data, size_t count)
+merge_hashes_above(Sketch *into, int floor, const uint8_t *data, size_t count)
 {
+	/* A hash is above the floor only if that many bits above its index are zero. */
+	uint64_t mask = (uint64_t) low_mask(HLL_MIN(floor, 31)) << into->shape.precision;
 	Scratch scratch;
 	int64_t *hashes = scratch_take(&scratch, count * HASH_SIZE, &into->allocator);
-	bool ascending = read_hashes(into, hashes, data, count);
+	size_t kept = kernels->read_hashes(hashes, data, count, mask);
 
-	if (ascending)
-		sketch_merge_hashes(into, hashes, (uint32_t) count);
+	if (kept != NOT_RISING)
+		sketch_merge_hashes(into, hashes, (uint32_t) kept);
 	scratch_release(&scratch, &into->allocator);
-	return ascending;
+	return kept != NOT_RISING;
 }
 
 HLL_INLINE Status
@@ -116,9 +116,12 @@ merge_explicit(Sketch *into, const uint8_t *data, size_t size)
 	HLL_REQUIRE(count <= MAX_EXPLICIT_COUNT,
 				"The explicit list has more than 131072 hashes.");
 
-	/* In a long union the registers are there already, and no list is needed. */
-	HLL_REQUIRE(into->form == FORM_DENSE ? read_hashes(into, NULL, data, count)
-										 : merge_hashes_into_list(into, data, count),
+	int floor =
+		into->form == FORM_DENSE && count >= WORTH_SIFTING ? sketch_floor(into) : 0;
+
+	HLL_REQUIRE(into->form == FORM_DENSE && floor == 0
+					? merge_into_registers(into, data, count)
+					: merge_hashes_above(into, floor, data, count),
 				"The hashes of the explicit list do not rise strictly.");
 	return HLL_SUCCESS;
 }
@@ -265,8 +268,7 @@ write_header(Shape shape, Form form, size_t data_size, ByteBuffer *buffer)
 	return bytes + STORED_HEADER_SIZE;
 }
 
-/* Chunks being written.  The last "count" bits of "pending" are of a byte not yet full.
- */
+/* The last "count" bits of "pending" are of a byte that is not yet full. */
 typedef struct ChunkWriter
 {
 	uint8_t *out;

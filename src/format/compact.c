@@ -24,6 +24,17 @@
 #define PRECISION_BITS 5
 #define ORIGIN_ESCAPE 7
 
+/* The first three bytes of a list of plain values, as a little-endian number. */
+#define USUAL_HEADER(precision)                                                        \
+	((uint32_t) (MAX_INDEX_BITS << 16 | (precision) << 8 | COMPACT_VERSION << 4 |      \
+				 FORM_SPARSE))
+
+/* The longest list whose length takes one byte. */
+#define USUAL_LIST_LIMIT 127
+
+/* Of several lists, before they go to the registers. */
+#define GATHERED_ENTRIES 4096
+
 /* A header with what follows it, up to the body. */
 typedef struct Preamble
 {
@@ -227,26 +238,68 @@ merge_any(Sketch *into, const uint8_t *bytes, size_t size)
 						preamble.body_start);
 }
 
-/* Is this a list of a few entries, whose header is the usual one for the sketch? */
-HLL_INLINE bool
-is_short_list_for(const Sketch *into, const uint8_t *bytes, size_t size)
+/*
+ * Most sketches of a rollup are short lists with one header, and the general path
+ * would spend most of their time getting ready.  Returns how many entries it read, or
+ * 0 for any other bytes.
+ */
+HLL_INLINE uint32_t
+read_usual_list(Entry *entries, Shape shape, const uint8_t *bytes, size_t size)
 {
-	return size >= sizeof(uint64_t) && into->form >= FORM_SPARSE &&
-		   into->shape.origin == ORIGIN_NATIVE &&
-		   bytes[0] == (COMPACT_VERSION << 4 | FORM_SPARSE) &&
-		   bytes[1] == into->shape.precision && bytes[2] == MAX_INDEX_BITS &&
-		   bytes[3] > 0 &&
-		   bytes[3] <= HLL_MIN(SHORT_LIST, shape_sparse_limit(into->shape));
+	if (size < sizeof(uint64_t) || shape.origin != ORIGIN_NATIVE ||
+		(load_le32(bytes) & 0xffffff) != USUAL_HEADER(shape.precision))
+		return 0;
+
+	uint32_t count = bytes[STORED_HEADER_SIZE];
+
+	if (count == 0 || count > HLL_MIN(USUAL_LIST_LIMIT, shape_sparse_limit(shape)) ||
+		!sparse_read_usual(entries, count, shape.precision, bytes, size,
+						   STORED_HEADER_SIZE + 1))
+		return 0;
+	return count;
 }
 
 /* stored_merge, for any bytes but those of the classic format. */
 Status
 compact_merge(Sketch *into, const uint8_t *bytes, size_t size)
 {
-	if (is_short_list_for(into, bytes, size) &&
-		sparse_merge_short(into, bytes[3], bytes, size, STORED_HEADER_SIZE + 1))
-		return HLL_SUCCESS;
-	return merge_any(into, bytes, size);
+	Entry entries[USUAL_LIST_LIMIT + LIST_PADDING];
+	uint32_t count = into->form >= FORM_SPARSE
+						 ? read_usual_list(entries, into->shape, bytes, size)
+						 : 0;
+
+	if (count == 0)
+		return merge_any(into, bytes, size);
+	sketch_merge_entries(into, entries, count, MAX_INDEX_BITS);
+	return HLL_SUCCESS;
+}
+
+/*
+ * Merges the first few of these values into a dense sketch, as if they were one long
+ * list, and returns how many.  If that is 0, the first is for stored_merge.
+ */
+size_t
+compact_merge_lists(Sketch *dense, const StoredValue *values, size_t count)
+{
+	Entry entries[GATHERED_ENTRIES + USUAL_LIST_LIMIT + LIST_PADDING];
+	Shape shape = dense->shape;
+	size_t gathered = 0;
+	size_t done = 0;
+
+	for (; done < count && gathered <= GATHERED_ENTRIES; done++)
+	{
+		if (done + 1 < count && values[done + 1].size > 0)
+			stored_prefetch(values[done + 1].bytes, values[done + 1].size);
+
+		uint32_t read = read_usual_list(entries + gathered, shape, values[done].bytes,
+										values[done].size);
+
+		if (read == 0)
+			break;
+		gathered += read;
+	}
+	sketch_merge_unordered(dense, entries, gathered);
+	return done;
 }
 
 /* True if one register's code shows that adding this native hash changes nothing. */

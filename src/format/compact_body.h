@@ -21,14 +21,11 @@ sparse_min_size(int index_bits, uint32_t count)
 	return ((size_t) count * (rice_bits(index_bits, count) + 1) + 7) / 8;
 }
 
-/* The most entries for sparse_merge_short. */
-#define SHORT_LIST 12
-
 /* compact_sparse.c */
 extern size_t sparse_room_needed(const Sketch *list);
 extern size_t sparse_write(const Sketch *list, uint8_t *body);
-extern bool sparse_merge_short(Sketch *into, uint32_t count, const uint8_t *bytes,
-							   size_t size, size_t body_start);
+extern bool sparse_read_usual(Entry *entries, uint32_t count, int precision,
+							  const uint8_t *bytes, size_t size, size_t body_start);
 extern Status sparse_merge(Sketch *into, const Header *header, uint32_t count,
 						   const uint8_t *bytes, size_t size, size_t body_start);
 

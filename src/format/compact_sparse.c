@@ -81,10 +81,11 @@ sparse_write(const Sketch *list, uint8_t *body)
 		if (done < ranked)
 			write_unary(&writer, ENTRY_RANK(entries[done]) - lowest_rank);
 	}
-	return (kernels->rice_write_quotients(writer, entries + done, list->count - done,
-										  k) +
-			7) /
-		   8;
+
+	size_t bits =
+		kernels->rice_write_quotients(writer, entries + done, list->count - done, k);
+
+	return (bits + 7) / 8;
 }
 
 HLL_INLINE RiceReader
@@ -173,62 +174,50 @@ read_entries(RiceReader *reader, const Header *header, int max_rank, Entry *entr
 	return HLL_SUCCESS;
 }
 
-/* Inlined twice: to raise registers, and with NULL for those to fill "entries". */
+/* Is nothing left of the value's "size" bytes but the zeros that fill the last? */
 HLL_INLINE bool
-read_short(RiceReader reader, uint32_t count, int precision, uint8_t *registers,
-		   Entry *entries)
+at_end(const RiceReader *reader, size_t size)
 {
+	return 8 * size - reader->unary_bit < 8 &&
+		   rice_word(reader, reader->unary_bit) == 0;
+}
+
+static __attribute__((noinline)) bool
+read_longer(Entry *entries, uint32_t count, int precision, const uint8_t *bytes,
+			size_t size, size_t body_start)
+{
+	RiceReader reader = start_reading(MAX_INDEX_BITS, count, bytes, size, body_start);
+	RiceReader first = reader;
 	uint64_t ones = rice_word(&reader, reader.unary_bit);
-	size_t bits = 8 * reader.size - reader.unary_bit;
-	uint64_t lows = 0;
-	uint64_t index = 0;
 
-	/* The quotients must fit the word, and end in the last byte. */
-	if (bits - 1 >= RICE_WORD_BITS || ones << 8 >> bits == 0)
-		return false;
-	for (uint32_t i = 0; i < count; i++, ones &= ones - 1)
-	{
-		if (HLL_UNLIKELY(ones == 0))
-			return false;
-
-		/* The four bytes that end with a field need no check: the header is before. */
-		size_t last = reader.low_bit + (size_t) (i + 1) * reader.k - 1;
-
-		lows += load_le32(reader.bytes + last / 8 - 3) >> (last % 8 + 25 - reader.k) &
-				low_mask(reader.k);
-		index = ((uint64_t) (trailing_zeros(ones) - i) << reader.k) + lows + i;
-		if (HLL_UNLIKELY(index >> precision == 0))
-			return false;
-		if (registers != NULL)
-			raise_register(registers, index & low_mask(precision),
-						   (uint8_t) rank_of_index(index, precision));
-		else
-			entries[i] = ENTRY(index, rank_of_index(index, precision));
-	}
-	return ones == 0 && index >> MAX_INDEX_BITS == 0;
+	return ones != 0 &&
+		   rice_next_index(&first, trailing_zeros(ones)) >> precision != 0 &&
+		   kernels->rice_read(&reader, entries, count, precision) == count &&
+		   reader.next_index <= UINT64_C(1) << MAX_INDEX_BITS && at_end(&reader, size);
 }
 
 /*
- * sparse_merge for the usual list of a few entries, where most of its time would go
- * to getting ready: the index is the widest, and no rank is stored.  The value must
- * have eight bytes.  If this returns false, the caller must go on to sparse_merge,
- * which repeats whatever was merged here, or fails.
+ * Reads the usual list in one step: its index is the widest, and no rank is stored.
+ * The value must have eight bytes.  Returns false for any other body, sound or not,
+ * which is then for sparse_merge.
  */
 bool
-sparse_merge_short(Sketch *into, uint32_t count, const uint8_t *bytes, size_t size,
-				   size_t body_start)
+sparse_read_usual(Entry *entries, uint32_t count, int precision, const uint8_t *bytes,
+				  size_t size, size_t body_start)
 {
-	RiceReader reader = start_reading(MAX_INDEX_BITS, count, bytes, size, body_start);
-	Entry entries[SHORT_LIST];
-
-	HLL_ASSERT(count > 0 && count <= SHORT_LIST);
+	HLL_ASSERT(count > 0 && count <= RICE_BATCH);
 	HLL_ASSERT(body_start >= 3 && size >= sizeof(uint64_t));
-	if (into->form == FORM_DENSE && into->registers != NULL)
-		return read_short(reader, count, into->shape.precision, into->registers, NULL);
-	if (!read_short(reader, count, into->shape.precision, NULL, entries))
-		return false;
-	sketch_merge_entries(into, entries, count, MAX_INDEX_BITS);
-	return true;
+	if (count > SHORT_LIST)
+		return read_longer(entries, count, precision, bytes, size, body_start);
+
+	RiceReader reader = start_reading(MAX_INDEX_BITS, count, bytes, size, body_start);
+	uint64_t ones = rice_word(&reader, reader.unary_bit);
+	size_t bits = 8 * size - reader.unary_bit;
+
+	/* The quotients must fit the word, and end in the last byte. */
+	return bits - 1 < RICE_WORD_BITS && ones << 8 >> bits != 0 &&
+		   kernels->rice_read_short(entries, bytes + body_start, ones, count, reader.k,
+									precision);
 }
 
 /*
@@ -259,8 +248,6 @@ sparse_merge(Sketch *into, const Header *header, uint32_t count, const uint8_t *
 		sketch_merge_entries(into, batch, part, header->index_bits);
 		count -= part;
 	}
-	HLL_REQUIRE(8 * size - reader.unary_bit < 8 &&
-					rice_word(&reader, reader.unary_bit) == 0,
-				TRAILING_BYTES);
+	HLL_REQUIRE(at_end(&reader, size), TRAILING_BYTES);
 	return HLL_SUCCESS;
 }

@@ -29,6 +29,12 @@ typedef struct Header
 	size_t size;
 } Header;
 
+typedef struct StoredValue
+{
+	const uint8_t *bytes;
+	size_t size;
+} StoredValue;
+
 /* Bytes from an allocator.  The first "headroom" of them are the caller's. */
 typedef struct ByteBuffer
 {
@@ -77,6 +83,8 @@ extern Status compact_header(const uint8_t *bytes, size_t size, Header *header);
 extern Status compact_census(const uint8_t *bytes, size_t available, size_t size,
 							 Census *census);
 extern Status compact_merge(Sketch *into, const uint8_t *bytes, size_t size);
+extern size_t compact_merge_lists(Sketch *dense, const StoredValue *values,
+								  size_t count);
 extern bool compact_surely_holds(const uint8_t *bytes, size_t size, uint64_t hash);
 extern void compact_write(Sketch *sketch, ByteBuffer *buffer);
 

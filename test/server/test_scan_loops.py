@@ -98,6 +98,23 @@ def test_sums_beyond_bigint(db):
             hll_count_distinct(id) FROM t GROUP BY {grouping} ORDER BY k""")
 
 
+@pytest.mark.parametrize("item", ["g", "hll_hash_integer(g)"], ids=["compact", "classic"])
+def test_a_union_of_short_lists_among_other_sketches(db, item):
+    """Lists of 1 to 200 values, with NULLs, empty sketches and TOASTed ones between."""
+    db.execute(f"""CREATE TABLE t AS SELECT k, hll_add_agg({item}, 12) AS users FROM (
+            SELECT g, CASE WHEN g % 5 = 0 THEN g / 25000 * 400
+                ELSE (5000 * (hashint4(g) / 2.0^31)^4)::int END AS k
+            FROM generate_series(1, 200000) g) s GROUP BY k
+        UNION ALL SELECT g, CASE WHEN g % 2 = 0 THEN hll_add(NULL, NULL::int) END
+            FROM generate_series(1, 5000, 51) g ORDER BY k; ANALYZE t""")
+    whole = rows(db, f"SELECT hll_add_agg({item}, 12) FROM generate_series(1, 200000) g")
+    assert assert_direct_and_same(db, "SELECT hll_union_agg(users) FROM t") == whole
+
+    db.execute(f"INSERT INTO t SELECT 0, hll_add_agg({item}, 13) FROM generate_series(1, 5) g")
+    with pytest.raises(psycopg.errors.DataException, match="different precisions"):
+        db.execute("SELECT hll_union_agg(users) FROM t")
+
+
 def test_aggregates_of_a_users_own(db):
     db.execute("""CREATE TABLE t AS SELECT g % 700 AS k, nullif(g % 9, 0) AS x, g AS id
             FROM generate_series(1, 6000) g; ANALYZE t;

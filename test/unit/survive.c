@@ -91,6 +91,19 @@ check_survives(Sketch *sketch)
 	sketch_free(&twin);
 }
 
+/* Makes a sketch dense, with a floor that it knows. */
+static void
+raise_all(Sketch *sketch, int floor)
+{
+	uint8_t *registers = sketch_make_dense(sketch);
+
+	floor = HLL_MIN(floor, sketch->max_rank);
+	for (uint32_t i = 0; i < shape_registers(sketch->shape); i++)
+		raise_register(registers, i, (uint8_t) floor);
+	for (int i = 0; i < floor; i++)
+		CHECK(sketch_floor(sketch) == i + 1);
+}
+
 /*
  * Bytes take paths of their own into a list and into registers.  Both must give what
  * merging the decoded sketch gives, or fail as decoding did if that is NULL.
@@ -109,11 +122,15 @@ check_merging_into(bool dense, Shape shape, Sketch *decoded, const uint8_t *byte
 		for (size_t added = 0; added <= size % 64; added++)
 			sketch_add(&sketches[i], ranked_hash((uint32_t) next_random(&seed), 1));
 		if (dense)
-			sketch_make_dense(&sketches[i]);
+			raise_all(&sketches[i], (int) (size % 3));
 		sketch_settle(&sketches[i]);
 	}
-	CHECK((stored_merge(&sketches[0], bytes, size).code == HLL_OK) ==
-		  (decoded != NULL));
+
+	StoredValue twice[] = {{bytes, size}, {bytes, size}};
+	bool merged = (dense && compact_merge_lists(&sketches[0], twice, 2) == 2) ||
+				  stored_merge(&sketches[0], bytes, size).code == HLL_OK;
+
+	CHECK(merged == (decoded != NULL));
 	if (decoded != NULL)
 	{
 		CHECK(sketch_merge(&sketches[1], decoded).code == HLL_OK);

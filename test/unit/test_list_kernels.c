@@ -101,6 +101,100 @@ check_listing(const Kernels *set, uint32_t first, uint32_t end, uint32_t one_in,
 	free(entries);
 }
 
+static void
+check_sifting(const Kernels *set, size_t count, int floor, uint64_t *seed)
+{
+	Entry *entries = new_words(count);
+	Entry *expected = new_words(count);
+	Entry *kept = new_words(count + LIST_PADDING);
+	size_t above = 0;
+
+	for (size_t i = 0; i < count; i++)
+	{
+		entries[i] =
+			ENTRY(random_below(seed, 1 << MAX_INDEX_BITS), 1 + random_below(seed, 8));
+		if (ENTRY_RANK(entries[i]) > floor)
+			expected[above++] = entries[i];
+	}
+	assert_int_equal(set->entries_above(kept, entries, count, floor), above);
+	assert_memory_equal(kept, expected, above * sizeof(Entry));
+	free(entries);
+	free(expected);
+	free(kept);
+}
+
+/* They rise from the lowest there is, through zero.  Then one repeats, or falls. */
+static void
+check_hash_reading(const Kernels *set, size_t count, uint64_t mask, uint64_t *seed)
+{
+	uint8_t *bytes = (uint8_t *) new_words(2 * count);
+	int64_t *expected = (int64_t *) new_words(2 * count);
+	int64_t *kept = (int64_t *) new_words(2 * count);
+	uint64_t hash = (uint64_t) INT64_MIN;
+	size_t passed = 0;
+
+	for (size_t i = 0; i < count; i++)
+	{
+		store_be64(bytes + 8 * i, hash);
+		if ((hash & mask) == 0)
+			expected[passed++] = (int64_t) hash;
+		hash += UINT64_MAX / count - random_below(seed, UINT32_MAX);
+	}
+	assert_int_equal(set->read_hashes(kept, bytes, count, mask), passed);
+	assert_memory_equal(kept, expected, passed * sizeof(int64_t));
+	for (size_t i = count; i-- > 1 && count <= 100;)
+	{
+		hash = load_be64(bytes + 8 * i);
+		store_be64(bytes + 8 * i, load_be64(bytes + 8 * (i - 1)) - (i % 2 == 0));
+		assert_int_equal(set->read_hashes(kept, bytes, count, mask), NOT_RISING);
+		store_be64(bytes + 8 * i, hash);
+	}
+	free(bytes);
+	free(expected);
+	free(kept);
+}
+
+/* Any bits will do: many are not a sound list, and all sets must agree on which. */
+static bool
+check_short_list(const Kernels *set, uint32_t count, uint64_t *seed)
+{
+	int k = MAX_INDEX_BITS - ceil_log2(count);
+	int precision = MIN_PRECISION + (int) random_below(seed, 21);
+	size_t size = (count * k + 7) / 8;
+	uint8_t *lows = (uint8_t *) allocate_zeroed(&heap, 3 + size) + 3;
+	Entry expected[SHORT_LIST];
+	Entry entries[SHORT_LIST];
+	uint64_t ones = 0;
+	uint64_t next = 0;
+	size_t bit = 0;
+	bool sound = true;
+
+	for (size_t i = 0; i < count; i++)
+	{
+		uint64_t quotient = random_below(seed, 3) == 0;
+		uint32_t low = random_below(seed, 1 << k);
+
+		for (size_t j = 0; j < (size_t) k; j++)
+			lows[(i * k + j) / 8] |= (low >> j & 1) << (i * k + j) % 8;
+		bit += quotient;
+		ones |= UINT64_C(1) << bit++;
+		next += (quotient << k | low) + 1;
+		sound &= next > 1U << precision && next <= 1U << MAX_INDEX_BITS;
+		if (sound)
+			expected[i] = ENTRY(next - 1, rank_of_index(next - 1, precision));
+	}
+	assert_false(
+		set->rice_read_short(entries, lows, ones & (ones - 1), count, k, precision));
+	assert_false(set->rice_read_short(entries, lows, ones | UINT64_C(1) << bit, count,
+									  k, precision));
+	assert_int_equal(set->rice_read_short(entries, lows, ones, count, k, precision),
+					 sound);
+	if (sound)
+		assert_memory_equal(entries, expected, count * sizeof(Entry));
+	free(lows - 3);
+	return sound;
+}
+
 #define RICE_PRECISION 4
 #define RICE_BYTES (8 * (size_t) RICE_BATCH)
 
@@ -225,9 +319,20 @@ check_list_kernels(const Kernels *set)
 		check_sorting(set, count, UINT32_MAX, &seed);
 		check_sorting(set, count, 100 * count + 1, &seed);
 		check_sorting(set, count, 3, &seed);
+		check_sifting(set, count, (int) (i % 9), &seed);
+		check_hash_reading(set, count, 0, &seed);
+		check_hash_reading(set, count, (uint64_t) low_mask(1 + i % 3) << 30, &seed);
 		check_listing(set, 16 * (i % 2), 16 + count / 16 * 16, 1 + i % 5, &seed);
 		for (uint32_t longest = 3; count > 0 && count <= RICE_BATCH && longest < 400;
 			 longest *= 3)
 			check_rice(set, count, longest, &seed);
+	}
+	for (uint32_t count = 1; count <= SHORT_LIST; count++)
+	{
+		int sound = 0;
+
+		for (int round = 0; round < 200; round++)
+			sound += check_short_list(set, count, &seed);
+		assert_in_range(sound, 1, 199);
 	}
 }

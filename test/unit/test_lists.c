@@ -146,12 +146,79 @@ uneven_lists_come_back_whole(void **state)
 	with_each_set_of_kernels(check_uneven_list, 150);
 }
 
+#define PARTS 64
+
+/* Merges them as the direct scan does. */
+static void
+merge_together(Sketch *total, const StoredValue *values, size_t count)
+{
+	for (size_t done = 0; done < count;)
+	{
+		size_t merged = total->form == FORM_DENSE
+							? compact_merge_lists(total, values + done, count - done)
+							: 0;
+
+		if (merged == 0)
+			assert_ok(stored_merge(total, values[done].bytes, values[done].size));
+		done += HLL_MAX(merged, 1);
+	}
+}
+
+/* Enough values for the floor to rise several times, in parts of every size. */
+static void
+check_long_union(uint64_t *seed)
+{
+	int precision = 8 + (int) random_below(seed, 3);
+	Shape shape =
+		random_below(seed, 2) == 0 ? native(precision) : classic(precision, 5, 9);
+	uint32_t longest = 16 << random_below(seed, 5);
+	uint32_t added = 0;
+	Sketch total = sketch_of(shape, 0, 0);
+
+	while (added < 300 * shape_registers(shape))
+	{
+		StoredValue values[PARTS];
+
+		for (int i = 0; i < PARTS; i++)
+		{
+			uint32_t first = added;
+			Sketch part = sketch_of(shape, first, added += random_below(seed, longest));
+			ByteBuffer bytes = encoded(&part);
+
+			values[i] = (StoredValue){bytes.data, bytes.size};
+			sketch_free(&part);
+		}
+		merge_together(&total, values, PARTS);
+		for (int i = 0; i < PARTS; i++)
+			free((void *) values[i].bytes);
+	}
+
+	Sketch expected = sketch_of(shape, 0, added);
+	int lowest = MAX_RANK;
+
+	assert_true(same_bytes(&total, &expected));
+	for (uint32_t i = 0; i < shape_registers(shape); i++)
+		lowest = HLL_MIN(lowest, expected.registers[i]);
+	for (int i = 0; i < MAX_RANK; i++)
+		assert_in_range(sketch_floor(&total), 0, lowest);
+	assert_int_equal(sketch_floor(&total), lowest);
+	assert_true(lowest > 2);
+	sketch_free(&total);
+	sketch_free(&expected);
+}
+
+static void
+long_unions_skip_nothing_that_counts(void **state)
+{
+	with_each_set_of_kernels(check_long_union, 12);
+}
+
 /* Every bit of a short list is flipped, and then a byte added. */
 static void
 check_damaged_short_list(uint64_t *seed)
 {
 	uint32_t first = random_below(seed, 1000);
-	Sketch sketch = sketch_of(native(7), first, first + 1 + random_below(seed, 13));
+	Sketch sketch = sketch_of(native(7), first, first + 1 + random_below(seed, 24));
 	ByteBuffer bytes = encoded(&sketch);
 	uint8_t *longer = allocate_zeroed(&heap, bytes.size + 1);
 
@@ -242,6 +309,7 @@ run_list_tests(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(unions_of_lists_match_a_plain_array),
 		cmocka_unit_test(uneven_lists_come_back_whole),
+		cmocka_unit_test(long_unions_skip_nothing_that_counts),
 		cmocka_unit_test(damaged_short_lists_read_alike_on_every_path),
 		cmocka_unit_test(hashes_sort_whatever_their_spread),
 		cmocka_unit_test(repeats_do_not_make_a_list_dense),

@@ -162,21 +162,45 @@ ready_to_merge(const Aggregate *aggregate, Sketch *sketch)
 	return sketch;
 }
 
+/* A value that is NULL or needs detoasting has no bytes at hand. */
+static inline StoredValue
+bytes_at_hand(const Column *column, int row)
+{
+	if (column_is_null(column, row) || needs_detoasting(column->values[row]))
+		return (StoredValue){0};
+	return (StoredValue){VARLENA_BYTES(DatumGetPointer(column->values[row]))};
+}
+
 static void
 add_sketches(Aggregate *aggregate, const AggregateInput *input, const Destinations *to)
 {
 	const Column *column = input->arguments[0];
+	int count = input->rows->count;
+	StoredValue values[BATCH_ROWS];
 
-	for (int i = 0; i < input->rows->count; i++)
+	for (int i = 0; i < count; i++)
+		values[i] = bytes_at_hand(column, i);
+	for (int i = 0; i < count;)
 	{
+		Sketch *into = ready_to_merge(aggregate, destination_state(aggregate, to, i));
+		size_t merged =
+			to->all_same && into->form == FORM_DENSE && !shape_is_classic(into->shape)
+				? compact_merge_lists(into, values + i, count - i)
+				: 0;
+
 		CHECK_FOR_INTERRUPTS();
-		if (i + 1 < input->rows->count && !column_is_null(column, i + 1))
-			stored_prefetch((uint8 *) DatumGetPointer(column->values[i + 1]),
-							VARSIZE_ANY(DatumGetPointer(column->values[i + 1])));
-		if (!column_is_null(column, i))
-			hll_merge_datum(
-				ready_to_merge(aggregate, destination_state(aggregate, to, i)),
-				column->values[i]);
+		if (merged > 0)
+		{
+			i += (int) merged;
+			continue;
+		}
+		if (i + 1 < count && values[i + 1].bytes != NULL)
+			stored_prefetch(values[i + 1].bytes, values[i + 1].size);
+		if (values[i].bytes != NULL)
+			hll_merge_bytes(into, values[i].bytes, values[i].size);
+		else if (!column_is_null(column, i))
+			hll_merge_datum(into, column->values[i]);
+		i++;
 	}
 }
 
