@@ -11,6 +11,7 @@
 #include "funcapi.h"
 #include "miscadmin.h"
 
+#include "pg/prefetch.h"
 #include "pg/settings.h"
 #include "pg/toast.h"
 
@@ -137,9 +138,12 @@ hll_merge_datum(Sketch *into, Datum datum)
 	bytea *value = (bytea *) DatumGetPointer(datum);
 
 	if (needs_detoasting(datum))
+	{
 		merge_toasted(into, datum);
-	else
-		hll_merge_bytes(into, VARLENA_BYTES(value));
+		return;
+	}
+	prefetch_next_row(value, VARSIZE_ANY(value));
+	hll_merge_bytes(into, VARLENA_BYTES(value));
 }
 
 void

@@ -26,6 +26,7 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
+#include "pg/prefetch.h"
 #include "pg/settings.h"
 
 /* Fetches to sit out after a fresh hint fails, so that random access pays little. */
@@ -47,6 +48,7 @@ static struct
 	BlockNumber block; /* where the last value ended, or a little before */
 	bool fresh;		   /* straight from the index, and not yet of any use */
 	int pause;
+	Buffer buffer; /* the last one read */
 } hint;
 
 /* A value, or the start of one, being put together in order. */
@@ -79,7 +81,9 @@ take_chunk(Assembly *value, HeapTuple tuple, TupleDesc descriptor)
 		VARSIZE_ANY_EXHDR(chunk) != size)
 		return;
 	size = Min(size, value->wanted - value->done);
-	memcpy(value->data + value->done, VARDATA_ANY(chunk), size);
+
+	/* Compilers make a bounded memcpy into a string instruction, which is slower. */
+	memmove(value->data + value->done, VARDATA_ANY(chunk), size);
 	value->done += size;
 }
 
@@ -89,6 +93,8 @@ take_chunks_from_page(Assembly *value, Relation relation, BlockNumber block)
 	Buffer buffer = ReadBuffer(relation, block);
 	Page page = BufferGetPage(buffer);
 
+	prefetch_next_buffer(&hint.buffer, buffer,
+						 value->wanted == value->total_size ? BLCKSZ : 0);
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
 
 	OffsetNumber last =

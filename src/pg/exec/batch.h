@@ -30,8 +30,6 @@ typedef struct Column
 	bool in_tuples; /* do all values point into tuples, so past a header? */
 } Column;
 
-#define CACHE_LINE 64
-
 /* Some tuples, in pinned pages. */
 typedef struct TupleRun
 {

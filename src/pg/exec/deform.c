@@ -12,6 +12,7 @@
 #include "catalog/pg_type.h"
 
 #include "engine/base.h"
+#include "pg/prefetch.h"
 
 #define WINDOW 8 /* attributes in a byte of a null bitmap */
 

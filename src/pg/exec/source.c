@@ -18,6 +18,8 @@
 #include "pgstat.h"
 #include "storage/bufmgr.h"
 
+#include "pg/prefetch.h"
+
 /* Twice this many are pinned, which must leave room in a scan's ring of buffers. */
 #define MAX_PAGES 4
 
@@ -44,24 +46,18 @@ struct Source
 
 /*
  * The server's scan starts on a page by reading its line pointers, and then its tuples'
- * headers unless it can trust the all-visible flag.  Pages that were loaded in order
- * lie in order, so while that holds, the next buffer is worth prefetching.
+ * headers unless it can trust the all-visible flag.
  */
 static void
 prefetch_likely_next(Source *source, Buffer buffer, int tuples)
 {
-	bool in_order = buffer == source->last_buffer + 1;
 	bool reads_headers =
 		source->bitmap != NULL || !PageIsAllVisible(BufferGetPage(buffer));
 	Size size = reads_headers && tuples >= ENOUGH_ROWS
 					? BLCKSZ
 					: SizeOfPageHeaderData + tuples * sizeof(ItemIdData);
 
-	source->last_buffer = buffer;
-	if (!in_order || BufferIsLocal(buffer) || buffer >= NBuffers)
-		return;
-	for (Size offset = 0; offset < size; offset += CACHE_LINE)
-		__builtin_prefetch((char *) BufferGetBlock(buffer + 1) + offset);
+	prefetch_next_buffer(&source->last_buffer, buffer, size);
 }
 
 /* Takes the scan's visible tuples from number "first" on, and returns how many. */
