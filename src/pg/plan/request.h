@@ -52,6 +52,10 @@ extern bool query_has_sketch(const PlannerInfo *root);
 extern bool understand_aggregate(Request *request, Aggref *call);
 extern Oid transition_function(const PlannerInfo *root, const Aggref *call);
 
+/* failure.c */
+extern bool may_fail(Node *node, void *context);
+extern bool aggregate_may_fail(const PlannerInfo *root, const AggregateSpec *aggregate);
+
 /* estimate.c */
 extern double estimate_groups(PlannerInfo *root, List *keys, double rows,
 							  bool *guessed);
