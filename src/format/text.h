@@ -15,12 +15,6 @@
 
 #define BASE64_LETTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789"
 
-static inline uint8_t
-ascii_lower(uint8_t byte)
-{
-	return byte >= 'A' && byte <= 'Z' ? byte | 0x20 : byte;
-}
-
 extern void text_skip_space(Reader *text);
 extern Reader text_unwrap(uint8_t *text, size_t size);
 extern Status text_decode_base64(Reader text, uint8_t *room, Reader *bytes);

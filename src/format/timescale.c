@@ -26,6 +26,12 @@ typedef struct Fields
 	Reader bytes;
 } Fields;
 
+static uint8_t
+ascii_lower(uint8_t byte)
+{
+	return byte >= 'A' && byte <= 'Z' ? byte | 0x20 : byte;
+}
+
 /*
  * For a type of pg_catalog, by its name in either case.  Types that PostgreSQL hashes
  * alike share a code, and the rarer ones are left unknown.

@@ -7,8 +7,6 @@
 #include "pg/datum.h"
 
 #include "access/detoast.h"
-#include "access/htup_details.h"
-#include "funcapi.h"
 #include "miscadmin.h"
 
 #include "pg/prefetch.h"
@@ -32,6 +30,13 @@ Allocator
 context_allocator(MemoryContext context)
 {
 	return (Allocator){allocate_in_context, pfree, context};
+}
+
+static inline void
+check_stored(Status status)
+{
+	if (unlikely(status.code != HLL_OK))
+		report_bad_sketch(status, NULL);
 }
 
 static size_t
@@ -182,30 +187,4 @@ hll_encode_empty(Shape shape)
 
 	sketch_init(&sketch, shape, &current_allocator);
 	return hll_encode(&sketch);
-}
-
-/* Saturated registers can give a count beyond bigint. */
-int64
-count_to_int64(double count)
-{
-	return FLOAT8_FITS_IN_INT64(count) ? (int64) count : PG_INT64_MAX;
-}
-
-/* The result of a function with OUT parameters, none of them null. */
-Datum
-result_record(FunctionCallInfo fcinfo, Datum *values)
-{
-	TupleDesc descriptor = fcinfo->flinfo->fn_extra;
-	bool nulls[FUNC_MAX_ARGS] = {0};
-
-	if (descriptor == NULL)
-	{
-		MemoryContext caller = MemoryContextSwitchTo(fcinfo->flinfo->fn_mcxt);
-
-		if (get_call_result_type(fcinfo, NULL, &descriptor) != TYPEFUNC_COMPOSITE)
-			elog(ERROR, "return type must be a row type");
-		fcinfo->flinfo->fn_extra = BlessTupleDesc(descriptor);
-		MemoryContextSwitchTo(caller);
-	}
-	return HeapTupleGetDatum(heap_form_tuple(descriptor, values, nulls));
 }

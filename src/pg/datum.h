@@ -9,18 +9,11 @@
 
 #include "format/stored.h"
 #include "pg/errors.h"
+#include "pg/function.h"
 
 /* The bytes of a detoasted varlena, as two arguments. */
 #define VARLENA_BYTES(value)                                                           \
 	(const uint8_t *) VARDATA_ANY(value), VARSIZE_ANY_EXHDR(value)
-
-/* postgresql-hll's catalog names a C function for each number of arguments. */
-#define DEFINE_ALIAS(name, function)                                                   \
-	PG_FUNCTION_INFO_V1(name);                                                         \
-	Datum name(PG_FUNCTION_ARGS)                                                       \
-	{                                                                                  \
-		return function(fcinfo);                                                       \
-	}
 
 /* Allocates in whichever memory context is current at the time. */
 extern const Allocator current_allocator;
@@ -57,7 +50,5 @@ extern void hll_decode(Datum datum, Sketch *sketch);
 extern Datum hll_encode(Sketch *sketch);
 extern Datum hll_encode_state(Sketch *sketch);
 extern Datum hll_encode_empty(Shape shape);
-extern int64 count_to_int64(double count);
-extern Datum result_record(FunctionCallInfo fcinfo, Datum *values);
 
 #endif

@@ -6,9 +6,6 @@
  */
 #include "pg/errors.h"
 
-#include "lib/stringinfo.h"
-#include "utils/builtins.h"
-
 /* A noun phrase for the detail of an error. */
 char *
 describe_shape(Shape shape)
@@ -87,30 +84,6 @@ report_merge_mismatch(Shape first, Shape second)
 			errdetail("One is %s, and the other is %s.", describe_shape(first),
 					  describe_shape(second)),
 			errhint("%s", hint));
-}
-
-/* Each entry of the table starts with its name.  An unknown name is an error. */
-const void *
-find_named(const char *kind, const text *wanted, const void *table, size_t count,
-		   size_t entry_size)
-{
-	char *name = text_to_cstring(wanted);
-	StringInfoData known;
-
-	initStringInfo(&known);
-	for (size_t i = 0; i < count; i++)
-	{
-		const char *const *entry =
-			(const void *) ((const char *) table + i * entry_size);
-
-		if (pg_strcasecmp(name, *entry) == 0)
-			return entry;
-		appendStringInfoString(&known, i == 0 ? "" : ", ");
-		appendStringInfoString(&known, *entry);
-	}
-	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-			errmsg("unknown %s \"%s\"", kind, name),
-			errhint("Use one of: %s.", known.data));
 }
 
 /* With no hint given, it tells how to choose a precision. */

@@ -8,7 +8,6 @@
 #include "pg/hash/hasher.h"
 
 #include "catalog/pg_type.h"
-#include "miscadmin.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
@@ -28,7 +27,8 @@ hash_with_type_function(Hasher *hasher, Datum value)
 		&hasher->function, hasher->collation, value, UInt64GetDatum(0))));
 }
 
-static Oid
+/* The type's own 64-bit hash function, or InvalidOid. */
+Oid
 type_hash_function(Oid type)
 {
 	return lookup_type_cache(type, TYPECACHE_HASH_EXTENDED_PROC)->hash_extended_proc;
@@ -91,43 +91,6 @@ hasher_create(Oid type, Oid collation, MemoryContext context)
 	else if (has_nondeterministic_collation(hasher) || !choose_scalar_hash(hasher))
 		choose_type_function(hasher);
 	return hasher;
-}
-
-/* Would hasher_create take this type, and every field and element of it? */
-bool
-type_is_countable(Oid type)
-{
-	Hasher *probe = hasher_allocate(type, InvalidOid, CurrentMemoryContext);
-	Oid part = part_type(probe->type, &probe->collation);
-	bool countable = true;
-
-	check_stack_depth();
-	if (OidIsValid(part))
-		return type_is_countable(part);
-	if (get_typtype(probe->type) != TYPTYPE_COMPOSITE)
-		return choose_scalar_hash(probe) || type_is_hashval(probe->type) ||
-			   OidIsValid(type_hash_function(probe->type));
-
-	TupleDesc descriptor = lookup_rowtype_tupdesc(probe->type, -1);
-
-	for (int i = 0; i < descriptor->natts && countable; i++)
-	{
-		Form_pg_attribute field = TupleDescAttr(descriptor, i);
-
-		countable = field->attisdropped || type_is_countable(field->atttypid);
-	}
-	ReleaseTupleDesc(descriptor);
-	return countable;
-}
-
-Oid
-argument_type(FunctionCallInfo fcinfo, int argument)
-{
-	Oid type = get_fn_expr_argtype(fcinfo->flinfo, argument);
-
-	if (!OidIsValid(type))
-		elog(ERROR, "could not determine the type of argument %d", argument + 1);
-	return type;
 }
 
 /* Counting sketches as values is nearly always a slip for their union. */

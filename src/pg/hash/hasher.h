@@ -47,9 +47,12 @@ struct Hasher
 /* hasher.c */
 extern Hasher *hasher_allocate(Oid type, Oid collation, MemoryContext context);
 extern Hasher *hasher_create(Oid type, Oid collation, MemoryContext context);
-extern Oid argument_type(FunctionCallInfo fcinfo, int argument);
-extern bool type_is_countable(Oid type);
+extern Oid type_hash_function(Oid type);
 extern void check_not_sketch_type(Oid type, const char *instead);
+
+/* countable.c */
+extern bool type_is_countable(Oid type);
+extern bool expression_is_countable(struct Node *value);
 
 /* scalar.c */
 extern bool choose_scalar_hash(Hasher *hasher);

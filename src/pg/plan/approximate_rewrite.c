@@ -10,7 +10,6 @@
  */
 #include "pg/plan/approximate.h"
 
-#include "access/transam.h"
 #include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "miscadmin.h"
@@ -18,7 +17,6 @@
 #include "nodes/nodeFuncs.h"
 #include "utils/acl.h"
 #include "utils/lsyscache.h"
-#include "utils/typcache.h"
 
 #include "pg/hash/hasher.h"
 
@@ -43,62 +41,6 @@ usable_function(Mutation *mutation, const char *name, const Oid *types, int coun
 	else
 		return function;
 	return InvalidOid;
-}
-
-/*
- * Rows, arrays and enums are hashed by their parts, whatever their owner calls equal.
- * Is this one with an operator class of its own, or does it hold one?
- */
-static bool
-has_own_equality(Oid type)
-{
-	Oid base = getBaseType(type);
-	Oid collation;
-	Oid part = part_type(base, &collation);
-	bool found = false;
-
-	check_stack_depth();
-	if (!OidIsValid(part) && get_typtype(base) == TYPTYPE_BASE)
-		return false;
-	if (lookup_type_cache(base, TYPECACHE_EQ_OPR)->eq_opr >= FirstNormalObjectId)
-		return true;
-	if (get_typtype(base) != TYPTYPE_COMPOSITE)
-		return OidIsValid(part) && has_own_equality(part);
-
-	TupleDesc descriptor = lookup_rowtype_tupdesc(base, -1);
-
-	for (int i = 0; i < descriptor->natts && !found; i++)
-	{
-		Form_pg_attribute field = TupleDescAttr(descriptor, i);
-
-		found = !field->attisdropped && has_own_equality(field->atttypid);
-	}
-	ReleaseTupleDesc(descriptor);
-	return found;
-}
-
-/* The fields of an anonymous row are known only where it is written out. */
-static bool
-is_countable(Node *value)
-{
-	Oid type = exprType(value);
-	ListCell *cell;
-
-	check_stack_depth();
-
-	/* Comparing rows may never reach a field whose collation is in doubt. */
-	if (type_is_collatable(type) && !OidIsValid(exprCollation(value)))
-		return false;
-	if (type != RECORDOID)
-		return type_is_countable(type) && !has_own_equality(type);
-	if (!IsA(value, RowExpr))
-		return false;
-	foreach (cell, ((RowExpr *) value)->args)
-	{
-		if (!is_countable(lfirst(cell)))
-			return false;
-	}
-	return true;
 }
 
 /* Keeps the count's FILTER, collation and query level. */
@@ -151,7 +93,7 @@ count_of_values(Mutation *mutation, const Aggref *count, Node *value)
 	static const Oid types[] = {ANYCOMPATIBLEOID, INT4OID};
 
 	/* An hll_hashval would go in unhashed, and any integer can be cast to one. */
-	if (!is_countable(value) || type_is_hashval(exprType(value)))
+	if (!expression_is_countable(value) || type_is_hashval(exprType(value)))
 	{
 		mutation->obstacle = "its argument's type cannot be hashed";
 		return NULL;
