@@ -87,6 +87,19 @@ read_array(JsonbContainer *object, const char *key, Numbers *numbers)
 	return HLL_SUCCESS;
 }
 
+/* Of the quoted string, word or number that comes first; 0 for punctuation. */
+static size_t
+token_length(const char *string)
+{
+	size_t length = 1;
+
+	if (string[0] != '"')
+		return strcspn(string, "{}[],:\" \t\r\n");
+	while (string[length] != '\0' && string[length] != '"')
+		length += string[length] == '\\' && string[length + 1] != '\0' ? 2 : 1;
+	return length + (string[length] == '"');
+}
+
 /* The server's parser would raise errors of its own for these, or quote them whole. */
 static Status
 check_extremes(const char *string)
@@ -95,7 +108,7 @@ check_extremes(const char *string)
 
 	while (*string != '\0')
 	{
-		size_t length = strcspn(string, "{}[],: \t\r\n");
+		size_t length = token_length(string);
 		size_t mantissa = strspn(string, "-.0123456789");
 
 		HLL_REQUIRE(length <= MAX_TOKEN_BYTES,
@@ -111,6 +124,7 @@ check_extremes(const char *string)
 	return HLL_SUCCESS;
 }
 
+/* The text must start with a brace.  The numbers are in the current context. */
 Status
 parse_json_sketch(const JsonDialect *format, Reader text, JsonSketch *json)
 {

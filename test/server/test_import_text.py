@@ -183,8 +183,8 @@ def test_damaged_json_is_refused_or_gives_a_sound_sketch(db):
 
 @pytest.mark.parametrize("value, cause", [
     ("1e9999999", "exponent"), ("9" * 200000, "long"), ("x" * 200000, "long"),
-    ("[" * 100000, "nested"),
-], ids=["exponent", "digits", "word", "depth"])
+    ("[" * 100000, "nested"), ('["\\" ] ] ",' * 50000, "nested"),
+], ids=["exponent", "digits", "word", "depth", "quoted brackets"])
 def test_extreme_json_is_refused_briefly(db, value, cause):
     with pytest.raises(psycopg.errors.InvalidBinaryRepresentation) as caught:
         registers_and_count(db, f'{{"version": 4, "precision": {value}}}', "snowflake")
