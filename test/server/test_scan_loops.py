@@ -54,6 +54,17 @@ def test_time_buckets_around_odd_changes_of_the_clock(db, order):
         ])
 
 
+def test_time_buckets_in_a_zone_that_counts_leap_seconds(db):
+    db.execute("""CREATE TABLE t AS SELECT g AS id,
+            timestamptz '2024-01-01 23:50+00' + g * interval '1 s' AS at
+        FROM generate_series(1, 1000) g; ANALYZE t""")
+    try:
+        db.execute("SELECT now() AT TIME ZONE 'right/UTC'")
+    except psycopg.errors.InvalidParameterValue:
+        pytest.skip("this server's time zones have no leap seconds")
+    assert_same_for_each_row(db, ["date_trunc('day', at, 'right/UTC')"])
+
+
 def test_comparisons_at_the_ends_of_each_type(db):
     ends = {
         "int2": ["-32768", "32767"],
@@ -86,6 +97,16 @@ def test_membership_of_strings_of_every_length(db):
         f"x IN ({members}, NULL)", f"x NOT IN ({members}, NULL)", "x = ANY ('{}')",
         "x <> ALL ('{}')", "x = ANY ((SELECT NULL::text[])::text[])", "x = ALL ('{a}')",
         "x <> ANY ('{a,b}')", "x || '' = 'aab'", "x = (SELECT NULL::text)",
+    ])
+
+
+def test_membership_of_a_long_list(db):
+    db.execute("""CREATE TABLE t AS SELECT g AS id, nullif(g % 300, 7) - 100 AS n,
+            md5((g % 300)::text)::uuid AS u, repeat('a', g % 20) || nullif(g % 300, 7) AS x
+        FROM generate_series(1, 900) g; ANALYZE t""")
+    assert_same_for_each_row(db, [
+        f"{column} {test} (ARRAY(SELECT {column} FROM t WHERE id % 3 = 1 AND id > {first}))"
+        for column in "nux" for test in ("= ANY", "<> ALL") for first in (0, 700)
     ])
 
 

@@ -184,15 +184,19 @@ bucket_width(Expr *expression)
 	return (double) step_length(steps, first->constvalue);
 }
 
-/* Abbreviations come before zones, and have rules of their own: NULL for those. */
+/*
+ * NULL for an abbreviation, which comes before zones and has rules of its own; and for
+ * a zone with leap seconds, whose days are not all whole numbers of minutes.
+ */
 static pg_tz *
 find_zone(Datum name)
 {
 	char *string = TextDatumGetCString(name);
+	pg_tz *zone = strchr(string, '/') != NULL || pg_strcasecmp(string, "UTC") == 0
+					  ? pg_tzset(string)
+					  : NULL;
 
-	return strchr(string, '/') != NULL || pg_strcasecmp(string, "UTC") == 0
-			   ? pg_tzset(string)
-			   : NULL;
+	return zone != NULL && pg_tz_acceptable(zone) ? zone : NULL;
 }
 
 static void

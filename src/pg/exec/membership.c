@@ -3,29 +3,33 @@
  *	  Equality with a fixed value, IN and NOT IN, as loops.
  *
  * Rows and members are reduced to two words each, and compared without a branch.
- * Only a long string needs a second look.
+ * Only a long string needs a second look.  A long list is searched by bisection.
  */
 #include "pg/exec/formula.h"
 
 #include "access/detoast.h"
-#include "catalog/pg_type.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/array.h"
-#include "utils/datum.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/uuid.h"
 
 #include "pg/exec/short_string.h"
 
-/* The executor's hash table is faster for a longer list, where it can use one. */
-#define MAX_CONSTANT_MEMBERS 32
+/* Up to this many are each compared with every row. */
+#define FEW_MEMBERS 32
 
 typedef struct Words
 {
 	uint64 words[SHORT_STRING_WORDS];
 } Words;
+
+typedef struct Member
+{
+	Words reduced;
+	const char *long_string; /* its bytes, if it is one */
+} Member;
 
 typedef struct Membership
 {
@@ -37,10 +41,9 @@ typedef struct Membership
 	bool is_list;
 	FixedValue fixed;
 
-	int count; /* of the members that are not NULL */
-	Words *members;
-	Datum *values; /* of the members, detoasted */
-	bool has_null; /* among the members, or in place of the list */
+	int count;		 /* of the members that are not NULL */
+	Member *members; /* sorted */
+	bool has_null;	 /* among the members, or in place of the list */
 } Membership;
 
 /* Operators that compare bytes, or integers of any two widths. */
@@ -76,11 +79,39 @@ reduce(Datum value, int length)
 		Size size = toast_raw_datum_size(value) - VARHDRSZ;
 
 		if (size <= SHORT_STRING_MAX)
-			short_string_pack(VARDATA_ANY(DatumGetTextPP(value)), size, reduced.words);
+		{
+			text *string = DatumGetTextPP(value);
+
+			short_string_pack(VARDATA_ANY(string), size, reduced.words);
+		}
 		else
 			reduced.words[1] = size;
 	}
 	return reduced;
+}
+
+/* A long string whose bytes are not given equals any other of its length. */
+static int
+compare_members(const void *first, const void *second)
+{
+	const Member *a = first;
+	const Member *b = second;
+
+	for (int i = 0; i < SHORT_STRING_WORDS; i++)
+	{
+		if (a->reduced.words[i] != b->reduced.words[i])
+			return a->reduced.words[i] < b->reduced.words[i] ? -1 : 1;
+	}
+	if (a->long_string == NULL || b->long_string == NULL)
+		return 0;
+	return memcmp(a->long_string, b->long_string, a->reduced.words[1]);
+}
+
+static bool
+is_member(const Membership *self, Member value)
+{
+	return bsearch(&value, self->members, self->count, sizeof(Member),
+				   compare_members) != NULL;
 }
 
 static void
@@ -103,19 +134,26 @@ prepare_membership(Formula *formula, Batch *batch)
 		deconstruct_array(array, ARR_ELEMTYPE(array), self->member_length, by_value,
 						  alignment, &members, &nulls, &count);
 	}
-	self->members = palloc_extended(count * sizeof(Words), MCXT_ALLOC_HUGE);
-	self->values = palloc(count * sizeof(Datum));
+	self->members = palloc_extended(count * sizeof(Member), MCXT_ALLOC_HUGE);
 	self->count = 0;
 	for (int i = 0; i < count; i++)
 	{
+		CHECK_FOR_INTERRUPTS();
 		self->has_null |= nulls[i];
 		if (nulls[i])
 			continue;
-		if (self->member_length < 0)
-			members[i] = PointerGetDatum(DatumGetTextPP(members[i]));
-		self->values[self->count] = members[i];
-		self->members[self->count++] = reduce(members[i], self->member_length);
+
+		Member member = {reduce(members[i], self->member_length), NULL};
+
+		if (self->member_length < 0 && is_long_string(&member.reduced))
+		{
+			text *string = DatumGetTextPP(members[i]);
+
+			member.long_string = VARDATA_ANY(string);
+		}
+		self->members[self->count++] = member;
 	}
+	qsort(self->members, self->count, sizeof(Member), compare_members);
 }
 
 static inline bool
@@ -130,13 +168,8 @@ static bool
 holds_long_string(const Membership *self, Datum value, const Words *words)
 {
 	text *string = DatumGetTextPP(value);
-	bool found = false;
+	bool found = is_member(self, (Member){*words, VARDATA_ANY(string)});
 
-	for (int i = 0; i < self->count && !found; i++)
-		found =
-			same_words(words, &self->members[i]) &&
-			memcmp(VARDATA_ANY(string), VARDATA_ANY(DatumGetPointer(self->values[i])),
-				   words->words[1]) == 0;
 	if (PointerGetDatum(string) != value)
 		pfree(string);
 	return found;
@@ -161,11 +194,12 @@ find_members(const Membership *self, const Column *column, int count, Datum *fou
 			any_slow = true;
 		}
 	}
-	for (int j = 0; j < self->count; j++)
+	for (int i = 0; i < count && self->count > FEW_MEMBERS; i++)
+		found[i] = is_member(self, (Member){rows[i], NULL});
+	for (int j = 0; j < self->count && self->count <= FEW_MEMBERS; j++)
 	{
-		Words member = self->members[j];
+		Words member = self->members[j].reduced;
 
-		CHECK_FOR_INTERRUPTS();
 		for (int i = 0; i < count; i++)
 			found[i] |= same_words(&rows[i], &member);
 	}
@@ -213,6 +247,7 @@ recognize_operator(Oid function, Oid collation, bool *negated)
 	return false;
 }
 
+/* The executor's hash table is faster for those. */
 static bool
 is_long_constant_list(const Expr *list)
 {
@@ -223,7 +258,7 @@ is_long_constant_list(const Expr *list)
 
 	ArrayType *array = DatumGetArrayTypeP(constant->constvalue);
 
-	return ArrayGetNItems(ARR_NDIM(array), ARR_DIMS(array)) > MAX_CONSTANT_MEMBERS;
+	return ArrayGetNItems(ARR_NDIM(array), ARR_DIMS(array)) > FEW_MEMBERS;
 }
 
 Formula *
