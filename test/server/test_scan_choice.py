@@ -111,6 +111,8 @@ REFUSED = {
     "SELECT hll_add_agg(ctid) FROM events": "system column",
     "SELECT hll_add_agg(id) FROM events WHERE random() < 0.5": "volatile",
     "SELECT hll_add_agg(id) FILTER (WHERE random() < 0.5) FROM events": "volatile",
+    "SELECT hll_add_agg(id) FROM events WHERE (SELECT random() < 0.5 WHERE id > 0)": "volatile",
+    "SELECT hll_add_agg((SELECT random() WHERE id > 0)) FROM events": "volatile",
     "SELECT hll_add_agg(id) FROM events GROUP BY generate_series(1, site)": "set-returning",
     "SELECT hll_add_agg(id) FROM events GROUP BY site::money": "cannot be hashed",
     "SELECT hll_add_agg(id) FROM events TABLESAMPLE SYSTEM (50)": "is sampled",
@@ -127,6 +129,9 @@ REFUSED = {
     " WHERE random() < 0.05": "volatile",
     f"SELECT hll_add_agg(user_id) {JOINED}, (SELECT random() < 0.5 WHERE site > 0)": "volatile",
     f"SELECT hll_union_agg(users) {JOINED}": "could fail",
+    f"SELECT hll_add_agg(ROW(e.id, NULL::money)) {JOINED}": "could fail",
+    f"SELECT hll_add_agg(CASE site WHEN 0 THEN 1::money END) {JOINED}": "could fail",
+    "SELECT hll_add_agg(user_id) FROM events JOIN sites s ON s.id = site WHERE false": "no row",
     f"SELECT hll_add_agg(user_id) {JOINED}, e.id": "many rows for each join key",
     "SELECT hll_add_agg(user_id) FROM sites s LEFT JOIN events ON s.id = site": "optional side",
 }

@@ -12,8 +12,8 @@
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
-#include "pg/catalog.h"
 #include "pg/exec/bucket.h"
+#include "pg/hash/hasher.h"
 
 /* A leakproof function raises no error that depends on its arguments. */
 static bool
@@ -38,8 +38,8 @@ function_may_fail(Oid function, void *context)
 }
 
 /*
- * These do fail, but only for a result before 4713 BC.  That is the price of serving a
- * join by day, or with now() - interval '1 day' in a FILTER.
+ * These do fail, but only near either end of time, or for every row.  That is the price
+ * of serving a join by day, or with now() - interval '1 day' in a FILTER.
  */
 static bool
 is_harmless_time_arithmetic(Node *node)
@@ -53,7 +53,7 @@ is_harmless_time_arithmetic(Node *node)
 			get_opcode(((OpExpr *) node)->opno) == F_DATE_MII);
 }
 
-bool
+static bool
 may_fail(Node *node, void *context)
 {
 	if (node == NULL)
@@ -93,9 +93,16 @@ may_fail(Node *node, void *context)
 	return expression_tree_walker(node, may_fail, context);
 }
 
+/* Takes a list of them too. */
+bool
+expression_may_fail(Node *expression)
+{
+	return may_fail(expression, NULL);
+}
+
 /*
- * Sketches may refuse to merge, another system's hash may have no rule for a value,
- * and a sum of floats may overflow.
+ * Apart from its arguments.  Sketches may refuse to merge, a hash may have no rule for
+ * a value, and a sum of floats may overflow.
  */
 bool
 aggregate_may_fail(const PlannerInfo *root, const AggregateSpec *aggregate)
@@ -106,14 +113,21 @@ aggregate_may_fail(const PlannerInfo *root, const AggregateSpec *aggregate)
 	switch (aggregate->kind)
 	{
 		case AGGREGATE_ADD:
-			return !transition_hashes_natively(transition_function(root, call)) &&
-				   !type_is_hashval(type) && type != INT4OID && type != INT8OID;
+		case AGGREGATE_ADD_FIELDS:
+			if (transition_hashes_natively(transition_function(root, call)))
+				return !expression_is_countable((Node *) aggregate_argument(call, 0));
+			return !type_is_hashval(type) && type != INT4OID && type != INT8OID;
 		case AGGREGATE_UNION:
 			return true;
 		case AGGREGATE_GENERIC:
 			return call->aggfnoid >= FirstNormalObjectId ||
 				   (type != NUMERICOID && type != BOOLOID && type != TEXTOID);
-		default:
-			return false;
+		case AGGREGATE_COUNT:
+		case AGGREGATE_SUM:
+		case AGGREGATE_AVG:
+		case AGGREGATE_MIN:
+		case AGGREGATE_MAX:
+			break;
 	}
+	return false;
 }

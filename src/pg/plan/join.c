@@ -34,7 +34,7 @@ static bool
 check_dropped_rows(const JoinRewrite *rewrite)
 {
 	Request *request = rewrite->request;
-	bool risky = may_fail((Node *) request->operands, NULL);
+	bool risky = expression_may_fail((Node *) request->operands);
 	ListCell *cell;
 
 	foreach (cell, request->spec.aggregates)
@@ -70,7 +70,7 @@ choose_keys(JoinRewrite *rewrite)
 	foreach (cell, key_inputs(rewrite->request, rewrite->request->spec.keys))
 	{
 		Node *key = lfirst(cell);
-		bool goes_first = is_of_table(rewrite, key) && !may_fail(key, NULL);
+		bool goes_first = is_of_table(rewrite, key) && !expression_may_fail(key);
 
 		expressions = list_concat_unique(
 			expressions, goes_first ? list_make1(key) : pull_var_clause(key, 0));
@@ -227,22 +227,6 @@ add_path_like(List *paths, JoinRewrite *rewrite, Path *model, int workers)
 	return lappend(paths, finalize_path(request, path));
 }
 
-/* Anywhere: a subquery that has been planned no longer shows in its expression. */
-static bool
-calls_volatile_function(const PlannerInfo *root)
-{
-	ListCell *cell;
-
-	foreach (cell, root->glob->subroots)
-	{
-		const PlannerInfo *subquery = lfirst(cell);
-
-		if (subquery != NULL && contain_volatile_functions((Node *) subquery->parse))
-			return true;
-	}
-	return contain_volatile_functions((Node *) root->parse);
-}
-
 static bool
 understand_counted_table(JoinRewrite *rewrite)
 {
@@ -251,7 +235,9 @@ understand_counted_table(JoinRewrite *rewrite)
 	bool guessed;
 	int number;
 
-	if (calls_volatile_function(root))
+	if (IS_DUMMY_REL(request->input))
+		return refuse(request, NO_ROW_MATCHES);
+	if (query_is_volatile(root))
 		return refuse(request, "The query has a join, and calls a volatile function.");
 	if (root->placeholder_list != NIL)
 		return refuse(

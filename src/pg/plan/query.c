@@ -6,6 +6,7 @@
 
 #include "access/htup_details.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/tlist.h"
@@ -23,13 +24,31 @@ uses_system_column(Node *node, void *context)
 	return expression_tree_walker(node, uses_system_column, context);
 }
 
+/* Anywhere in it: a subquery that has been planned no longer shows in its expression.
+ */
+bool
+query_is_volatile(const PlannerInfo *root)
+{
+	ListCell *cell;
+
+	foreach (cell, root->glob->subroots)
+	{
+		const PlannerInfo *subquery = lfirst(cell);
+
+		if (subquery != NULL && contain_volatile_functions((Node *) subquery->parse))
+			return true;
+	}
+	return contain_volatile_functions((Node *) root->parse);
+}
+
 /* Can the scan evaluate it: from a row's ordinary columns, in any order of rows? */
 bool
 check_expression(Request *request, Node *expression)
 {
 	if (uses_system_column(expression, NULL))
 		return refuse(request, "The query uses a system column.");
-	if (contain_volatile_functions(expression))
+	if (contain_volatile_functions(expression) ||
+		(contain_subplans(expression) && query_is_volatile(request->root)))
 		return refuse(request, "The query calls a volatile function for each row.");
 	if (expression_returns_set(expression))
 		return refuse(request, "The query groups by a set-returning function.");
@@ -48,6 +67,7 @@ key_inputs(const Request *request, const List *keys)
 	return (List *) BEFORE_GROUPING_SETS(request->root, (Node *) inputs);
 }
 
+/* With its cost and width.  It keeps the list. */
 PathTarget *
 target_of(const Request *request, List *expressions)
 {
@@ -105,6 +125,7 @@ key_number(const Request *request, const Node *expression)
 	return -1;
 }
 
+/* Appends a copy. */
 List *
 append_key(List *keys, KeySpec key)
 {

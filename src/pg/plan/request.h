@@ -32,6 +32,8 @@ typedef struct Request
 	const char *refusal; /* a sentence for the user */
 } Request;
 
+#define NO_ROW_MATCHES "The planner has proved that no row matches."
+
 /* Returns false, for the caller to pass on. */
 static inline bool
 refuse(Request *request, const char *reason)
@@ -42,6 +44,7 @@ refuse(Request *request, const char *reason)
 
 /* query.c */
 extern bool understand_query(Request *request);
+extern bool query_is_volatile(const PlannerInfo *root);
 extern bool check_expression(Request *request, Node *expression);
 extern List *append_key(List *keys, KeySpec key);
 extern List *key_inputs(const Request *request, const List *keys);
@@ -53,7 +56,7 @@ extern bool understand_aggregate(Request *request, Aggref *call);
 extern Oid transition_function(const PlannerInfo *root, const Aggref *call);
 
 /* failure.c */
-extern bool may_fail(Node *node, void *context);
+extern bool expression_may_fail(Node *expression);
 extern bool aggregate_may_fail(const PlannerInfo *root, const AggregateSpec *aggregate);
 
 /* estimate.c */

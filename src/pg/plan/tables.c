@@ -248,8 +248,7 @@ understand_heap(Request *request, RelOptInfo *rel, DirectHeap *heap)
 		return refuse(request, "The best index cannot make a bitmap.");
 	heap->guessed = bound_is_unknown(heap->bitmap);
 
-	/* For a few rows, starting a bitmap scan takes three times as long as an index
-	 * scan. */
+	/* For a few rows, a bitmap scan takes three times as long as an index scan. */
 	if (heap->guessed && heap->bitmap == model && is_correlated(request->root))
 		return refuse(request,
 					  "An index's range changes for each row of an outer query.");
@@ -284,6 +283,5 @@ understand_table(Request *request, RelOptInfo *rel, DirectTable *table)
 		return refuse(
 			request,
 			"A key or an aggregate has a subquery, and the table has partitions.");
-	return scanned != NIL ||
-		   refuse(request, "The planner has proved that no row matches.");
+	return scanned != NIL || refuse(request, NO_ROW_MATCHES);
 }
