@@ -71,8 +71,7 @@ mix_32_bytes(const uint8_t *bytes, uint64_t first_seed, uint64_t second_seed)
 								  rotate_right(sum, 23) + start};
 }
 
-/* The last 64 bytes make the state, and each whole block before the last byte stirs it.
- */
+/* The last 64 bytes make the state; each whole block before the last byte stirs it. */
 static uint64_t
 hash_above_64(const uint8_t *bytes, size_t size)
 {

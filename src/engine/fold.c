@@ -25,8 +25,7 @@ add_folded(Sketch *folded, Shape from, uint32_t index, int rank)
 	sketch_add_entry(folded, index, HLL_MIN(rank, folded->max_rank));
 }
 
-/* True of an empty compact sketch, and of a list of coupons: indexes with their own
- * ranks. */
+/* True of an empty compact sketch, and of a list whose ranks do not depend on it. */
 static bool
 fits_any_precision(const Sketch *sketch)
 {

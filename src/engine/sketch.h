@@ -97,6 +97,12 @@ extern void sketch_copy(Sketch *copy, Sketch *original, const Allocator *allocat
 /* fold.c */
 extern Status sketch_fold(Sketch *sketch, int precision);
 
+static inline bool
+sketch_is_blank(const Sketch *sketch)
+{
+	return shape_equal(sketch->shape, BLANK_SHAPE);
+}
+
 /*
  * The first step of merging a sketch of this shape and form.  Fails with
  * HLL_MISMATCH if the two do not merge; sets *merge if the caller must go on

@@ -104,8 +104,6 @@ text_unwrap(uint8_t *text, size_t size)
 	return rest;
 }
 
-/* Packs digits of so many bits into bytes, up to the first byte that is neither digit
- * nor space. */
 typedef struct Packed
 {
 	Reader bytes;
@@ -113,6 +111,7 @@ typedef struct Packed
 	uint32_t spare;
 } Packed;
 
+/* Packs digits of so many bits into bytes, as far as there are digits and spaces. */
 static Packed
 pack_digits(Reader *text, const uint8_t *values, int bits, uint8_t *room)
 {

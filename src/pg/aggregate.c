@@ -83,7 +83,6 @@ precision_argument(FunctionCallInfo fcinfo)
 								  ? hint
 								  : "Leave the argument out to use the default."));
 	report_bad_precision(PG_GETARG_INT32(2), hint);
-	pg_unreachable();
 }
 
 /* Makes the state on a group's first row, and the hasher on the query's. */
@@ -241,7 +240,7 @@ hll_add_final(PG_FUNCTION_ARGS)
 		fcinfo->flinfo->fn_extra = fcinfo->flinfo; /* anything but NULL */
 	}
 	if (PG_ARGISNULL(0) && type != UNKNOWNOID && !type_is_hashval(type))
-		return hll_encode_empty(compact_shape(ORIGIN_NATIVE, DEFAULT_PRECISION));
+		return hll_default_empty();
 	return hll_pack(fcinfo);
 }
 

@@ -128,6 +128,6 @@ Datum
 hll_add_for_final(PG_FUNCTION_ARGS)
 {
 	if (PG_ARGISNULL(0))
-		return hll_encode_empty(compact_shape(ORIGIN_NATIVE, DEFAULT_PRECISION));
+		return hll_default_empty();
 	return hll_encode((Sketch *) PG_GETARG_POINTER(0));
 }

@@ -89,8 +89,8 @@ add_hash(Datum datum, uint64 hash, bool classic)
 		return datum;
 	hll_decode(PointerGetDatum(value), &sketch);
 	prepare_to_add(&sketch, classic);
-	if ((!classic ||
-		 classic_is_as_written(&sketch, hll_max_sparse, VARLENA_BYTES(value))) &&
+	if ((!classic || classic_is_as_written(&sketch, setting_value(SETTING_MAX_SPARSE),
+										   VARLENA_BYTES(value))) &&
 		sketch_holds(&sketch, hash))
 		return datum;
 	sketch_add(&sketch, hash);
@@ -116,7 +116,7 @@ static Datum
 sketch_or_new(FunctionCallInfo fcinfo)
 {
 	if (PG_ARGISNULL(0))
-		return hll_encode_empty(compact_shape(ORIGIN_NATIVE, DEFAULT_PRECISION));
+		return hll_default_empty();
 	return PG_GETARG_DATUM(0);
 }
 
@@ -270,8 +270,8 @@ hll_merge(PG_FUNCTION_ARGS)
 		if (!is_null)
 			hll_merge_datum(&sketch, element);
 	}
-	if (shape_equal(sketch.shape, BLANK_SHAPE))
-		return hll_encode_empty(compact_shape(ORIGIN_NATIVE, DEFAULT_PRECISION));
+	if (sketch_is_blank(&sketch))
+		return hll_default_empty();
 	return hll_encode(&sketch);
 }
 

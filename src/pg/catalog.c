@@ -84,7 +84,7 @@ type_is_hashval(Oid type)
  * The C function that a call runs.  That is the server's wrapper for a function
  * with SECURITY DEFINER or a SET clause, so no fast path passes those by.
  */
-PGFunction
+static PGFunction
 function_address(Oid function)
 {
 	FmgrInfo info;

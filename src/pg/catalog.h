@@ -10,7 +10,6 @@
 /* From an OID to what it is.  A domain counts as its base type. */
 extern bool type_is_sketch(Oid type);
 extern bool type_is_hashval(Oid type);
-extern PGFunction function_address(Oid function);
 extern bool function_is_classic_hash(Oid function);
 extern bool state_is_added_sketch(Oid transition, Oid deserialize);
 extern bool state_is_merged_sketch(Oid transition, Oid deserialize);

@@ -1,6 +1,6 @@
 /*
  * compat.h
- *	  Everything that differs between the PostgreSQL versions we build for.
+ *	  What differs between the PostgreSQL versions we build for.
  */
 #ifndef HLL_COMPAT_H
 #define HLL_COMPAT_H
@@ -29,9 +29,12 @@
 #if PG_VERSION_NUM >= 160000
 #include "nodes/miscnodes.h"
 #include "varatt.h"
+#define FUNCTION_ACLCHECK(function, role, mode)                                        \
+	object_aclcheck(ProcedureRelationId, function, role, mode)
 #else
-/* Our symbols are hidden, as later servers expect, so those that SQL names need a mark.
- */
+#define FUNCTION_ACLCHECK pg_proc_aclcheck
+
+/* Our symbols are hidden, as on later servers, so those that SQL names need a mark. */
 #undef PGDLLEXPORT
 #define PGDLLEXPORT __attribute__((visibility("default")))
 #undef PG_FUNCTION_INFO_V1
@@ -84,11 +87,8 @@ typedef int CacheIdentifier;
 /* The planner's and the executor's internals, which only the direct scan uses. */
 #if PG_VERSION_NUM >= 160000
 #define TABLE_COUNT(status, name) ((status)->counts.name)
-#define FUNCTION_ACLCHECK(function, role, mode)                                        \
-	object_aclcheck(ProcedureRelationId, function, role, mode)
 #else
 #define TABLE_COUNT(status, name) ((status)->t_counts.t_##name)
-#define FUNCTION_ACLCHECK pg_proc_aclcheck
 #endif
 
 #if PG_VERSION_NUM >= 180000

@@ -2,11 +2,11 @@
  * datum.c
  *	  Between hll datums and the engine's sketches.
  *
- * Failures are thrown from here, so callers deal only in sound sketches.
+ * Failures are thrown from here, so callers deal only in sound sketches.  What is
+ * made here is in the current memory context, and a sketch grows in its own.
  */
 #include "pg/datum.h"
 
-#include "access/detoast.h"
 #include "miscadmin.h"
 
 #include "pg/prefetch.h"
@@ -36,13 +36,7 @@ static inline void
 check_stored(Status status)
 {
 	if (unlikely(status.code != HLL_OK))
-		report_bad_sketch(status, NULL);
-}
-
-static size_t
-stored_size(Datum datum)
-{
-	return toast_raw_datum_size(datum) - VARHDRSZ;
+		report_bad_sketch(status);
 }
 
 /* The value itself, or a copy of at least its first "limit" bytes. */
@@ -58,16 +52,18 @@ fetch(Datum datum, size_t limit)
 
 	if (copy != NULL)
 		return copy;
-	return limit < stored_size(datum) ? DatumGetByteaPSlice(datum, 0, (int32) limit)
-									  : DatumGetByteaPP(datum);
+	return limit < detoasted_size(datum) ? DatumGetByteaPSlice(datum, 0, (int32) limit)
+										 : DatumGetByteaPP(datum);
 }
 
+/* The value itself, whose header may be short, or else a copy. */
 bytea *
 hll_detoast(Datum datum)
 {
 	return fetch(datum, SIZE_MAX);
 }
 
+/* Fetches only the start of a TOASTed value. */
 Header
 hll_header(Datum datum)
 {
@@ -85,7 +81,7 @@ hll_header(Datum datum)
 void
 hll_census(Datum datum, Census *census, Sketch *decoded)
 {
-	size_t size = stored_size(datum);
+	size_t size = detoasted_size(datum);
 
 	/* The size shows most classic values, and spares them a second fetch. */
 	bytea *value =
@@ -104,6 +100,7 @@ hll_census(Datum datum, Census *census, Sketch *decoded)
 	sketch_census(decoded, census);
 }
 
+/* Throws if they do not match.  "from" may be settled, and is otherwise unchanged. */
 void
 hll_merge_sketch(Sketch *into, Sketch *from)
 {
@@ -111,6 +108,7 @@ hll_merge_sketch(Sketch *into, Sketch *from)
 		report_merge_mismatch(into->shape, from->shape);
 }
 
+/* Throws if the bytes are malformed or do not match. */
 void
 hll_merge_bytes(Sketch *into, const uint8_t *bytes, size_t size)
 {
@@ -122,7 +120,7 @@ hll_merge_bytes(Sketch *into, const uint8_t *bytes, size_t size)
 	if (status.code == HLL_MISMATCH &&
 		stored_header(bytes, size, &header).code == HLL_OK)
 		report_merge_mismatch(into->shape, header.shape);
-	report_bad_sketch(status, NULL);
+	report_bad_sketch(status);
 }
 
 /* Apart, so that a short sketch does not pay for this function's frame. */
@@ -136,7 +134,7 @@ merge_toasted(Sketch *into, Datum datum)
 		pfree(value);
 }
 
-/* Merges an hll value, TOASTed or not.  Throws if it is malformed or does not match. */
+/* The same for an hll value, TOASTed or not. */
 void
 hll_merge_datum(Sketch *into, Datum datum)
 {
@@ -151,6 +149,7 @@ hll_merge_datum(Sketch *into, Datum datum)
 	hll_merge_bytes(into, VARLENA_BYTES(value));
 }
 
+/* Into a sketch that need not have been initialized. */
 void
 hll_decode(Datum datum, Sketch *sketch)
 {
@@ -167,10 +166,11 @@ encode(Sketch *sketch, int max_sparse)
 	return buffer_get_datum(&buffer);
 }
 
+/* Settles a sketch, which must not be blank, and writes it as the settings say. */
 Datum
 hll_encode(Sketch *sketch)
 {
-	return encode(sketch, hll_max_sparse);
+	return encode(sketch, setting_value(SETTING_MAX_SPARSE));
 }
 
 /* For a sketch that only we will read back: small, whatever the settings. */
@@ -187,4 +187,11 @@ hll_encode_empty(Shape shape)
 
 	sketch_init(&sketch, shape, &current_allocator);
 	return hll_encode(&sketch);
+}
+
+/* What the functions of plain values give when they have none. */
+Datum
+hll_default_empty(void)
+{
+	return hll_encode_empty(compact_shape(ORIGIN_NATIVE, DEFAULT_PRECISION));
 }

@@ -7,6 +7,8 @@
 
 #include "pg/compat.h"
 
+#include "access/detoast.h"
+
 #include "format/stored.h"
 #include "pg/errors.h"
 #include "pg/function.h"
@@ -40,6 +42,13 @@ needs_detoasting(Datum datum)
 		   VARATT_IS_COMPRESSED(DatumGetPointer(datum));
 }
 
+/* The bytes that a varlena holds, without fetching them. */
+static inline size_t
+detoasted_size(Datum datum)
+{
+	return toast_raw_datum_size(datum) - VARHDRSZ;
+}
+
 extern bytea *hll_detoast(Datum datum);
 extern Header hll_header(Datum datum);
 extern void hll_census(Datum datum, Census *census, Sketch *decoded);
@@ -50,5 +59,6 @@ extern void hll_decode(Datum datum, Sketch *sketch);
 extern Datum hll_encode(Sketch *sketch);
 extern Datum hll_encode_state(Sketch *sketch);
 extern Datum hll_encode_empty(Shape shape);
+extern Datum hll_default_empty(void);
 
 #endif

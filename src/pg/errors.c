@@ -37,10 +37,10 @@ bad_sketch_sqlstate(Status status)
 }
 
 void
-report_bad_sketch(Status status, struct Node *escontext)
+report_bad_sketch(Status status)
 {
-	errsave(escontext, errcode(bad_sketch_sqlstate(status)),
-			errmsg("invalid hll value"), errdetail_internal("%s", status.detail),
+	ereport(ERROR, errcode(bad_sketch_sqlstate(status)), errmsg("invalid hll value"),
+			errdetail_internal("%s", status.detail),
 			errhint("Check that the value was copied whole."));
 }
 

@@ -13,10 +13,12 @@ extern char *describe_shape(Shape shape);
 
 extern int bad_sketch_sqlstate(Status status);
 
-/* With a soft-error context, on PostgreSQL 16 or later, this returns. */
-extern void report_bad_sketch(Status status, struct Node *escontext);
-extern void report_merge_mismatch(Shape first, Shape second);
-extern void report_bad_precision(int precision, const char *hint);
+/* These throw. */
+extern void report_bad_sketch(Status status) __attribute__((noreturn));
+extern void report_merge_mismatch(Shape first, Shape second) __attribute__((noreturn));
+extern void report_bad_precision(int precision, const char *hint)
+	__attribute__((noreturn));
+
 extern void check_precision(int precision);
 
 #endif

@@ -4,8 +4,6 @@
  */
 #include "pg/datum.h"
 
-#include "access/detoast.h"
-
 #include "format/diagnose.h"
 #include "format/text.h"
 #include "pg/exchange_json.h"
@@ -54,7 +52,7 @@ report_bad_import(const ForeignFormat *format, const char *cause, const char *re
 static void
 check_size(const ForeignFormat *format, Datum value, size_t limit)
 {
-	if (toast_raw_datum_size(value) - VARHDRSZ > limit)
+	if (detoasted_size(value) > limit)
 		report_bad_import(
 			format,
 			psprintf(
@@ -67,7 +65,7 @@ check_size(const ForeignFormat *format, Datum value, size_t limit)
 static Datum
 imported(FunctionCallInfo fcinfo, Sketch *sketch)
 {
-	if (shape_equal(sketch->shape, BLANK_SHAPE))
+	if (sketch_is_blank(sketch))
 		PG_RETURN_NULL();
 	return hll_encode(sketch);
 }

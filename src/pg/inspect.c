@@ -6,7 +6,6 @@
 
 #include <math.h>
 
-#include "access/detoast.h"
 #include "lib/stringinfo.h"
 #include "miscadmin.h"
 #include "utils/builtins.h"
@@ -87,7 +86,7 @@ hll_info(PG_FUNCTION_ARGS)
 		CStringGetTextDatum(origins[header.shape.origin].name),
 		Int32GetDatum(header.shape.precision),
 		CStringGetTextDatum(form_names[header.form]),
-		Int32GetDatum(toast_raw_datum_size(PG_GETARG_DATUM(0)) - VARHDRSZ),
+		Int32GetDatum(detoasted_size(PG_GETARG_DATUM(0))),
 		Float8GetDatum(1.04 / sqrt(shape_registers(header.shape))),
 	};
 

@@ -53,7 +53,7 @@ classic_shape(const int64 *parameters, int count)
 }
 
 /* In SQL, expthresh is a bigint and the others are integers. */
-int64
+static int64
 classic_parameter(Datum argument, int position)
 {
 	return position == SETTING_EXPTHRESH ? DatumGetInt64(argument)
@@ -98,7 +98,7 @@ PG_FUNCTION_INFO_V1(hll_set_max_sparse);
 Datum
 hll_set_max_sparse(PG_FUNCTION_ARGS)
 {
-	int previous = hll_max_sparse;
+	int previous = setting_value(SETTING_MAX_SPARSE);
 
 	setting_override(SETTING_MAX_SPARSE, PG_GETARG_INT32(0));
 	PG_RETURN_INT32(previous);

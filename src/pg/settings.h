@@ -32,9 +32,6 @@ extern int setting_value(Setting setting);
 extern void setting_override(Setting setting, int value);
 extern bool expthresh_is_valid(int64 expthresh);
 
-#define hll_max_sparse setting_value(SETTING_MAX_SPARSE)
-#define hll_enable_direct_scan (setting_value(SETTING_ENABLE_DIRECT_SCAN) != 0)
-
 #define EXPTHRESH_RULE                                                                 \
 	"It must be -1 for automatic, 0 for off, or a power of two up to 8192."
 
@@ -43,7 +40,6 @@ extern bool expthresh_is_valid(int64 expthresh);
 #define CLASSIC_DEFAULT_LOG2M 11
 
 extern Shape classic_shape(const int64 *parameters, int count);
-extern int64 classic_parameter(Datum argument, int position);
 extern Shape classic_shape_from_arguments(FunctionCallInfo fcinfo, int first);
 
 #endif

@@ -29,7 +29,7 @@ combine_states(Reader input)
 			sketch_merge(&total, &state);
 		sketch_free(&state);
 	}
-	if (!shape_equal(total.shape, BLANK_SHAPE))
+	if (!sketch_is_blank(&total))
 		check_survives(&total);
 	sketch_free(&total);
 }

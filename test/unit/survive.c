@@ -240,7 +240,7 @@ check_imported(const ForeignFormat *format, Sketch *sketch, Status status)
 
 	if (status.code != HLL_OK)
 		CHECK(status.detail != NULL);
-	else if (!shape_equal(sketch->shape, BLANK_SHAPE))
+	else if (!sketch_is_blank(sketch))
 	{
 		ByteBuffer stored = encoded(sketch);
 

@@ -7,7 +7,6 @@
  */
 #include "pg/exec/aggregates.h"
 
-#include "catalog/pg_type.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 
@@ -21,12 +20,6 @@ typedef struct SketchAggregate
 	Hasher **hashers; /* for each argument; NULL until the first row */
 	Sketch empty;	  /* what a state starts as */
 } SketchAggregate;
-
-static inline bool
-is_blank(const Sketch *sketch)
-{
-	return shape_equal(sketch->shape, BLANK_SHAPE);
-}
 
 /*
  * The transition function knows the shape and the hash, and checks its parameters.
@@ -127,7 +120,7 @@ add_hashes(Aggregate *aggregate, const AggregateInput *input, const Destinations
 	{
 		Sketch *sketch = destination_state(aggregate, to, 0);
 
-		if (is_blank(sketch))
+		if (sketch_is_blank(sketch))
 			*sketch = self->empty;
 		sketch_add_hashes(sketch, hashes, count);
 		return;
@@ -143,7 +136,7 @@ add_hashes(Aggregate *aggregate, const AggregateInput *input, const Destinations
 	{
 		Sketch *sketch = destination_state(&here, &groups, i);
 
-		if (unlikely(is_blank(sketch)))
+		if (unlikely(sketch_is_blank(sketch)))
 			*sketch = self->empty;
 		if (!has_nulls || !column->nulls[i])
 			sketch_add(sketch, hashes[i]);
@@ -153,7 +146,7 @@ add_hashes(Aggregate *aggregate, const AggregateInput *input, const Destinations
 static inline Sketch *
 ready_to_merge(const Aggregate *aggregate, Sketch *sketch)
 {
-	if (unlikely(is_blank(sketch)))
+	if (unlikely(sketch_is_blank(sketch)))
 	{
 		Allocator allocator = context_allocator(state_memory(aggregate));
 
@@ -207,7 +200,8 @@ add_sketches(Aggregate *aggregate, const AggregateInput *input, const Destinatio
 static bytea *
 pack_sketch(Aggregate *aggregate, void *state)
 {
-	return is_blank(state) ? NULL : (bytea *) DatumGetPointer(hll_encode_state(state));
+	return sketch_is_blank(state) ? NULL
+								  : (bytea *) DatumGetPointer(hll_encode_state(state));
 }
 
 static void
@@ -220,7 +214,7 @@ static Datum
 finish_sketch(Aggregate *aggregate, void *state, bool *is_null)
 {
 	return call_final(&((SketchAggregate *) aggregate)->calls,
-					  (NullableDatum){PointerGetDatum(state), is_blank(state)},
+					  (NullableDatum){PointerGetDatum(state), sketch_is_blank(state)},
 					  is_null);
 }
 

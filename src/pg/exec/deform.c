@@ -35,6 +35,7 @@ struct Deformer
 	int reach; /* about how many bytes of each tuple the last batch read */
 };
 
+/* In the current context.  It keeps the descriptor. */
 Deformer *
 deformer_create(TupleDesc descriptor)
 {

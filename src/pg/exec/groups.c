@@ -138,6 +138,7 @@ group_table_size(const GroupTable *table)
 	return table->size;
 }
 
+/* In the order that they were first seen.  A group lasts as long as its table. */
 char *
 group_table_nth(const GroupTable *table, uint32 number)
 {

@@ -7,7 +7,6 @@
  */
 #include "pg/exec/formula.h"
 
-#include "access/detoast.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/array.h"
@@ -15,6 +14,7 @@
 #include "utils/lsyscache.h"
 #include "utils/uuid.h"
 
+#include "pg/datum.h"
 #include "pg/exec/short_string.h"
 
 /* Up to this many are each compared with every row. */
@@ -76,7 +76,7 @@ reduce(Datum value, int length)
 		reduced.words[0] = (uint64) datum_get_integer(value, spare_bits(length));
 	else
 	{
-		Size size = toast_raw_datum_size(value) - VARHDRSZ;
+		Size size = detoasted_size(value);
 
 		if (size <= SHORT_STRING_MAX)
 		{

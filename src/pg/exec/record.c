@@ -2,10 +2,10 @@
  * record.c
  *	  Groups and rows as records on a tape.
  *
- * Both start with the key's words, then any kept values after a flag.  A group goes on
- *with each packed state after its size.  A row goes on with each aggregate's input: a
- *flag that says whether the row passed its conditions, if it has any, and then each
- *argument after its null flag.
+ * Both start with the key's words, then any kept values after a flag.  A group goes
+ * on with each packed state after its size.  A row goes on with each aggregate's
+ * input: a flag that says whether the row passed its conditions, if it has any, and
+ * then each argument after its null flag.
  */
 #include "pg/exec/record.h"
 
@@ -58,6 +58,7 @@ get_key(char **in, const KeyLayout *layout, Keys *keys, int row, int rows)
 		*in = key_values_read(layout, *in, row, rows, keys);
 }
 
+/* On one tape, all groups must come before any row. */
 void
 record_write_group(TapeStore *store, Tape *tape, const GroupLayout *layout, Keys key,
 				   const PackedState *states)

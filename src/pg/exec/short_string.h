@@ -33,22 +33,10 @@ short_string_pack(const char *bytes, Size size, uint64 *words)
 static inline bool
 short_string_pack_from_tuple(Datum value, uint64 *words)
 {
-	static const uint8 masks[2 * SHORT_STRING_BYTES] = {[SHORT_STRING_BYTES] = 255,
-														255,
-														255,
-														255,
-														255,
-														255,
-														255,
-														255,
-														255,
-														255,
-														255,
-														255,
-														255,
-														255,
-														255,
-														255};
+	/* Zeros, then ones: the part that starts at a string's size keeps that many bytes.
+	 */
+	static const uint64 halves[] = {0, 0, PG_UINT64_MAX, PG_UINT64_MAX};
+	const uint8 *masks = (const uint8 *) halves;
 	const char *header = DatumGetPointer(value);
 	Size size = (Size) VARSIZE_1B(header) - VARHDRSZ_SHORT;
 

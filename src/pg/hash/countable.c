@@ -11,52 +11,21 @@
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
 
-/* Would hasher_create take this type, and every field and element of it? */
-bool
-type_is_countable(Oid type)
-{
-	Hasher *probe = hasher_allocate(type, InvalidOid, CurrentMemoryContext);
-	Oid part = part_type(probe->type, &probe->collation);
-	bool countable = true;
-
-	check_stack_depth();
-	if (OidIsValid(part))
-		return type_is_countable(part);
-	if (get_typtype(probe->type) != TYPTYPE_COMPOSITE)
-		return choose_scalar_hash(probe) || type_is_hashval(probe->type) ||
-			   OidIsValid(type_hash_function(probe->type));
-
-	TupleDesc descriptor = lookup_rowtype_tupdesc(probe->type, -1);
-
-	for (int i = 0; i < descriptor->natts && countable; i++)
-	{
-		Form_pg_attribute field = TupleDescAttr(descriptor, i);
-
-		countable = field->attisdropped || type_is_countable(field->atttypid);
-	}
-	ReleaseTupleDesc(descriptor);
-	return countable;
-}
-
-/*
- * Rows, arrays and enums are hashed by their parts, whatever their owner calls equal.
- * Is this one with an operator class of its own, or does it hold one?
- */
+/* Does the test hold for the type, or for any element, bound or field within it? */
 static bool
-has_own_equality(Oid type)
+any_type_within(Oid type, bool (*test)(Oid base_type, bool has_parts))
 {
 	Oid base = getBaseType(type);
 	Oid collation;
 	Oid part = part_type(base, &collation);
+	bool is_row = get_typtype(base) == TYPTYPE_COMPOSITE;
 	bool found = false;
 
 	check_stack_depth();
-	if (!OidIsValid(part) && get_typtype(base) == TYPTYPE_BASE)
-		return false;
-	if (lookup_type_cache(base, TYPECACHE_EQ_OPR)->eq_opr >= FirstNormalObjectId)
+	if (test(base, is_row || OidIsValid(part)))
 		return true;
-	if (get_typtype(base) != TYPTYPE_COMPOSITE)
-		return OidIsValid(part) && has_own_equality(part);
+	if (!is_row)
+		return OidIsValid(part) && any_type_within(part, test);
 
 	TupleDesc descriptor = lookup_rowtype_tupdesc(base, -1);
 
@@ -64,13 +33,41 @@ has_own_equality(Oid type)
 	{
 		Form_pg_attribute field = TupleDescAttr(descriptor, i);
 
-		found = !field->attisdropped && has_own_equality(field->atttypid);
+		found = !field->attisdropped && any_type_within(field->atttypid, test);
 	}
 	ReleaseTupleDesc(descriptor);
 	return found;
 }
 
-/* The fields of an anonymous row are known only where it is written out. */
+static bool
+has_no_hash(Oid type, bool has_parts)
+{
+	return !has_parts &&
+		   !choose_scalar_hash(
+			   hasher_allocate(type, InvalidOid, CurrentMemoryContext)) &&
+		   !type_is_hashval(type) && !OidIsValid(type_hash_function(type));
+}
+
+/* Rows, arrays and enums are hashed by their parts, whatever their owner calls equal.
+ */
+static bool
+has_own_equality(Oid type, bool has_parts)
+{
+	return (has_parts || get_typtype(type) != TYPTYPE_BASE) &&
+		   lookup_type_cache(type, TYPECACHE_EQ_OPR)->eq_opr >= FirstNormalObjectId;
+}
+
+/* Would hasher_create take this type, and every field and element of it? */
+bool
+type_is_countable(Oid type)
+{
+	return !any_type_within(type, has_no_hash);
+}
+
+/*
+ * Are its values sure to hash, and to hash alike where they are equal?  The fields of
+ * an anonymous row are known only where it is written out.
+ */
 bool
 expression_is_countable(Node *value)
 {
@@ -83,7 +80,7 @@ expression_is_countable(Node *value)
 	if (type_is_collatable(type) && !OidIsValid(exprCollation(value)))
 		return false;
 	if (type != RECORDOID)
-		return type_is_countable(type) && !has_own_equality(type);
+		return type_is_countable(type) && !any_type_within(type, has_own_equality);
 	if (!IsA(value, RowExpr))
 		return false;
 	foreach (cell, ((RowExpr *) value)->args)

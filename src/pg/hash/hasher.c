@@ -79,6 +79,7 @@ has_nondeterministic_collation(const Hasher *hasher)
 	return !get_collation_isdeterministic(hasher->collation);
 }
 
+/* Throws for a type that has no hash; for a row's field, only at the first value. */
 Hasher *
 hasher_create(Oid type, Oid collation, MemoryContext context)
 {

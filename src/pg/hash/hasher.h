@@ -56,6 +56,7 @@ extern bool expression_is_countable(struct Node *value);
 
 /* scalar.c */
 extern bool choose_scalar_hash(Hasher *hasher);
+extern bool text_is_utf8(const char *bytes, int size);
 extern uint64 hash_as_utf8(Hasher *hasher, const char *bytes, int size);
 extern uint64 hash_numeric_text(Hasher *hasher, Datum value);
 

@@ -53,6 +53,7 @@ hash_bigint(Hasher *hasher, Datum value)
 	return hash_decimal(DatumGetInt64(value));
 }
 
+/* Of a numeric, as its shortest text. */
 uint64
 hash_numeric_text(Hasher *hasher, Datum value)
 {
@@ -121,6 +122,17 @@ server_text_is_utf8(void)
 	return GetDatabaseEncoding() == PG_UTF8 || GetDatabaseEncoding() == PG_SQL_ASCII;
 }
 
+/* Is this text, in the server's encoding, its own UTF-8 form? */
+bool
+text_is_utf8(const char *bytes, int size)
+{
+	if (server_text_is_utf8())
+		return true;
+	while (size > 0 && !IS_HIGHBIT_SET(bytes[size - 1]))
+		size--;
+	return size == 0;
+}
+
 /* The server's own conversion, whatever the search path; NULL if it has none. */
 static FmgrInfo *
 conversion_to_utf8(void)
@@ -161,13 +173,7 @@ convert_to_utf8(const char *bytes, int size, char *result)
 uint64
 hash_as_utf8(Hasher *hasher, const char *bytes, int size)
 {
-	int ascii = 0;
-
-	if (server_text_is_utf8())
-		return hash_string(bytes, size);
-	while (ascii < size && !IS_HIGHBIT_SET(bytes[ascii]))
-		ascii++;
-	if (ascii == size)
+	if (text_is_utf8(bytes, size))
 		return hash_string(bytes, size);
 
 	char *buffer = MemoryContextAllocHuge(CurrentMemoryContext,

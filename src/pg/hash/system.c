@@ -12,7 +12,6 @@
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
-#include "utils/typcache.h"
 
 #include "engine/fingerprint.h"
 #include "engine/hash.h"
@@ -71,8 +70,7 @@ choose_timescale_hash(SystemHasher *self)
 {
 	Hasher *hasher = &self->hasher;
 	Oid type = hasher->type == UNKNOWNOID ? TEXTOID : hasher->type;
-	Oid function =
-		lookup_type_cache(type, TYPECACHE_HASH_EXTENDED_PROC)->hash_extended_proc;
+	Oid function = type_hash_function(type);
 
 	if (!OidIsValid(function))
 		ereport(

@@ -97,8 +97,7 @@ append_digit(uint32 words[MAX_DECIMAL_WORDS], int digit)
 	}
 }
 
-/* The text is numeric_normalize's.  Returns false if the type cannot hold it exactly.
- */
+/* The text is numeric_normalize's.  Returns false unless it fits exactly. */
 static bool
 scale_decimal(const char *text, const Decimal *decimal, uint32 words[MAX_DECIMAL_WORDS])
 {
@@ -172,23 +171,14 @@ hash_as_utf16(Hasher *hasher, const char *utf8, int size)
 	return hash;
 }
 
-static bool
-is_ascii(const char *bytes, int size)
-{
-	while (size > 0 && !IS_HIGHBIT_SET(bytes[size - 1]))
-		size--;
-	return size == 0;
-}
-
 /* Text with no UTF-8 form is an error: the other system cannot have held it. */
 static inline uint64
 hash_characters(Hasher *hasher, const char *bytes, int size)
 {
 	BytesHash hash_utf8 =
 		system_of(hasher)->utf16 ? hash_as_utf16 : hash_bytes_as_they_are;
-	int encoding = GetDatabaseEncoding();
 
-	if (encoding == PG_UTF8 || encoding == PG_SQL_ASCII || is_ascii(bytes, size))
+	if (text_is_utf8(bytes, size))
 		return hash_utf8(hasher, bytes, size);
 
 	char *converted = pg_server_to_any(bytes, size, PG_UTF8);

@@ -9,7 +9,6 @@
 #include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
-#include "nodes/nodeFuncs.h"
 #include "optimizer/planmain.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
@@ -44,11 +43,16 @@ query_has_sketch(const PlannerInfo *root)
 	return false;
 }
 
+static const AggTransInfo *
+state_of(const PlannerInfo *root, const Aggref *call)
+{
+	return list_nth(root->aggtransinfos, call->aggtransno);
+}
+
 Oid
 transition_function(const PlannerInfo *root, const Aggref *call)
 {
-	return ((AggTransInfo *) list_nth(root->aggtransinfos, call->aggtransno))
-		->transfn_oid;
+	return state_of(root, call)->transfn_oid;
 }
 
 static AggregateKind
@@ -144,8 +148,7 @@ is_not_null(Expr *value)
 static void
 describe_aggregate(Request *request, Aggref *call, AggregateSpec *aggregate)
 {
-	AggregateKind kind =
-		sketch_kind(list_nth(request->root->aggtransinfos, call->aggtransno));
+	AggregateKind kind = sketch_kind(state_of(request->root, call));
 	List *conditions = make_ands_implicit(call->aggfilter);
 	List *arguments = NIL;
 	ListCell *cell;
@@ -195,8 +198,7 @@ understand_aggregate(Request *request, Aggref *call)
 	if (request->root->hasNonPartialAggs || request->root->hasNonSerialAggs)
 		return refuse(request, "An aggregate cannot combine partial results.");
 	if (func_parallel(call->aggfnoid) != PROPARALLEL_SAFE &&
-		!kind_is_sketch(
-			sketch_kind(list_nth(request->root->aggtransinfos, call->aggtransno))))
+		!kind_is_sketch(sketch_kind(state_of(request->root, call))))
 		return refuse(request, "An aggregate is not declared PARALLEL SAFE.");
 	Assert(call->aggkind == AGGKIND_NORMAL && call->agglevelsup == 0);
 

@@ -306,6 +306,7 @@ approximate_install(void)
 	install_if_wanted();
 }
 
+/* The settings' assign hooks.  A change drops the plans that were made without it. */
 void
 approximate_assign_enabled(bool value, void *extra)
 {

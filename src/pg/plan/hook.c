@@ -18,7 +18,7 @@ static create_upper_paths_hook_type before_last_turn;
 static List *
 make_paths(Request *request)
 {
-	if (!hll_enable_direct_scan)
+	if (!setting_value(SETTING_ENABLE_DIRECT_SCAN))
 		refuse(request, "hll.enable_direct_scan is off.");
 	else if (!HLL_DIRECT_SCAN)
 		refuse(request, "It is not tested on this kind of server.");

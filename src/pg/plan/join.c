@@ -12,7 +12,6 @@
  */
 #include "pg/plan/paths.h"
 
-#include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 

@@ -4,7 +4,6 @@
  */
 #include "pg/plan/tables.h"
 
-#include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "optimizer/appendinfo.h"
 #include "optimizer/cost.h"

@@ -15,7 +15,6 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
 #include "optimizer/cost.h"
-#include "optimizer/pathnode.h"
 #include "parser/parsetree.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
@@ -59,16 +58,11 @@ child_paths(Path *path)
 }
 
 /*
- * Is the path made only of the server's own scans of the table or its children?  If
- * so, this adds the tables that it scans to *scanned.
- *
- * With no "scanned", the question is whether a path that we will not follow gives
- * cause for doubt.  Another extension's way of putting the children's scans in order
- * does not.
+ * Adds to *scanned, unless that is NULL.  Then another extension's node may stand
+ * above the children's scans.
  */
-bool
-collect_scans(const PlannerInfo *root, const RelOptInfo *rel, Path *path,
-			  List **scanned)
+static bool
+walk_scans(const PlannerInfo *root, const RelOptInfo *rel, Path *path, List **scanned)
 {
 	ListCell *cell;
 
@@ -100,10 +94,32 @@ collect_scans(const PlannerInfo *root, const RelOptInfo *rel, Path *path,
 	foreach (cell, child_paths(path))
 	{
 		if (bare_path(lfirst(cell))->parent == path->parent ||
-			!collect_scans(root, path->parent, lfirst(cell), scanned))
+			!walk_scans(root, path->parent, lfirst(cell), scanned))
 			return false;
 	}
 	return true;
+}
+
+/*
+ * Is the path made only of the server's own scans of the table or its children?  If
+ * so, this adds the tables that it scans to *scanned.
+ */
+bool
+collect_scans(const PlannerInfo *root, const RelOptInfo *rel, Path *path,
+			  List **scanned)
+{
+	Assert(scanned != NULL);
+	return walk_scans(root, rel, path, scanned);
+}
+
+/*
+ * Does a path that we will not follow hint at rows that are kept elsewhere?  Another
+ * extension's way of putting the children's scans in order does not.
+ */
+static bool
+casts_doubt(const PlannerInfo *root, const RelOptInfo *rel, Path *path)
+{
+	return !walk_scans(root, rel, path, NULL);
 }
 
 /* Sets *scanned to the tables that the cheapest path scans. */
@@ -122,7 +138,7 @@ check_table(Request *request, const RelOptInfo *rel, List **scanned)
 	bool known = collect_scans(request->root, rel, rel->cheapest_total_path, scanned);
 
 	foreach (cell, list_concat_copy(rel->pathlist, rel->partial_pathlist))
-		known &= collect_scans(request->root, rel, lfirst(cell), NULL);
+		known &= !casts_doubt(request->root, rel, lfirst(cell));
 	return known ||
 		   refuse(
 			   request,
