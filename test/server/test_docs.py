@@ -26,18 +26,45 @@ def test_troubleshooting_quotes_real_messages(db):
         f"{compact} || {classic}",
         f"{compact} || {imported}",
         f"{classic} || hll_empty(11, 4)",
+        "hll_add_agg_for(1, 'bigquery') || hll_add_agg_for('1'::text, 'bigquery')",
         f"hll_add({classic}, 1)",
         f"hll_add({compact}, hll_hash_integer(1))",
         f"hll_add_agg({compact})",
+        f"hll_add(hll_empty(), '{2**62}')",
+        f"hll_fold({compact}, 15)",
         f"{compact}::hll(15)",
         "'junk'::hll",
         "hll_count_distinct('1'::json)",
+        "hll_add_agg_for(now(), 'trino')",
+        "hll_import('junk', 'redis')",
+        f"hll_export({compact}, 'trino')",
         "hll_missing()",
     ]
-    quoted = re.findall(r"^\| `(.*?)`", (CHECKOUT / "docs/troubleshooting.md").read_text(), re.M)
-    for message, cause in zip(quoted, causes, strict=True):
+    messages = re.findall(r"^\| `(.*?)`", (CHECKOUT / "docs/troubleshooting.md").read_text(), re.M)
+    for message, cause in zip(messages, causes, strict=True):
         with pytest.raises(psycopg.Error, match=message):
             db.execute(f"SELECT {cause}")
+
+
+def quoted(page, start):
+    return re.findall(f"`({start} [^`]*)`", (CHECKOUT / page).read_text())
+
+
+def test_sketches_outlast_the_extension_as_the_manual_says(db):
+    keep, bring_back = quoted("docs/installing.md", "ALTER TABLE")
+    db.execute("CREATE TABLE daily AS SELECT hll_add(NULL, 1) AS users")
+    db.execute(f"{keep}; DROP EXTENSION hll; CREATE EXTENSION hll; {bring_back}")
+    assert rows(db, "SELECT hll_count(users) FROM daily") == [(1,)]
+
+
+def test_the_changelog_finds_sketches_that_lost_their_backslash(db):
+    db.execute("""CREATE TABLE daily AS SELECT false AS damaged,
+            hll_add_agg(hll_hash_integer(g), 11, 5, 0)::bytea AS users
+        FROM generate_series(1, 30) n, generate_series(1, n * n) g GROUP BY n;
+        INSERT INTO daily SELECT true,
+            substr(users, 1, 1) || encode(substr(users, 2), 'hex')::bytea FROM daily""")
+    (condition,) = quoted("CHANGELOG.md", "WHERE")
+    assert rows(db, f"SELECT damaged FROM daily {condition}") == [(True,)] * 30
 
 
 def test_portable_sql_runs_on_postgresql_hll(peer):
