@@ -79,7 +79,7 @@ PANELS = [
     ),
     Panel("join", "SELECT plan, {users} FROM hits JOIN sites s ON s.id = site GROUP BY 1", 4),
     Panel("cube", "SELECT country, kind, {users} FROM hits GROUP BY CUBE (country, kind)", 8),
-    Panel("pairs", "SELECT {pairs} FROM hits", 3.5),
+    Panel("two columns", "SELECT {pairs} FROM hits", 3.5),
     Panel("jsonb field", "SELECT {devices} FROM hits", 1.3),
     Panel(
         "last 9 days",
@@ -104,7 +104,7 @@ def measure(ours: Connection, peer: Connection, report: Report) -> None:
 
         comparisons.append(Comparison(panel.name, base, times, targets_for(panel.target), []))
         gains.append(slow / quick)
-        rewrites.append([panel.name, milliseconds(slow), ratio(slow, quick)])
+        rewrites.append([panel.name, milliseconds(slow), f"{slow / quick:.1f}x"])
 
         # By themselves: after the exact count, a backend has no memory left to reuse.
         called, planned = best_times([estimated, rewritten])
@@ -118,7 +118,7 @@ def measure(ours: Connection, peer: Connection, report: Report) -> None:
     report.require(mean >= REWRITE_TARGET, f"count(DISTINCT): {mean:.1f}x, not {REWRITE_TARGET}x")
     report.table(
         "The dashboard, written with count(DISTINCT)",
-        ["Workload", "Exact", "Approximate"],
+        ["Workload", "Exact", "Approximate, times faster"],
         [*rewrites, ["geometric mean", "", f"{mean:.1f}x"]],
     )
 

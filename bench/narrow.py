@@ -116,10 +116,11 @@ def measure_storage(db: Connection, report: Report) -> None:
     rows = []
     for name, query in ROLLUP_QUERIES.items():
         runs = [Run(db, query.format(t)) for t in ("daily_compact", "inline")]
-        rows.append([name, *map(milliseconds, best_times(runs))])
+        default, inline = best_times(runs)
+        rows.append([name, f"{inline / default:.2f}"])
     sizes = db.execute("SELECT pg_table_size('daily_compact'), pg_table_size('inline')").fetchall()
-    rows.append(["size on disk", *(f"{size / 2**20:.0f} MB" for size in sizes[0])])
-    report.table("The compact daily table", ["Query", "Default storage", "STORAGE main"], rows)
+    rows.append(["size on disk", f"{sizes[0][1] / sizes[0][0]:.2f}"])
+    report.table("The compact daily table", ["Query", "STORAGE main, over the default"], rows)
 
 
 def measure(ours: Connection, peer: Connection, report: Report) -> None:

@@ -24,6 +24,11 @@ NEW_USER = "-1::bigint"
 VISITS = "(SELECT at::date AS day, site, kind, country, user_id FROM hits)"
 
 
+def rollup_of(name: str) -> str:
+    """A workload's name starts with its table's."""
+    return name.split(",")[0]
+
+
 @dataclass(frozen=True)
 class Workload:
     name: str
@@ -33,13 +38,9 @@ class Workload:
     union: str  # the query that makes them, after SELECT; {} is the rollup
     source: str  # the visits that belong in each
 
-    @property
-    def rollup(self) -> str:
-        return self.name.split(",")[0]
-
     def sketches(self, form: Format) -> str:
-        body = self.union.format(f"{self.rollup}_{form.name}", one=form.value(NEW_USER, "bigint"))
-        return f"(SELECT {body}) q"
+        table = f"{rollup_of(self.name)}_{form.name}"
+        return f"(SELECT {self.union.format(table, one=form.value(NEW_USER, 'bigint'))}) q"
 
     def query(self, form: Format) -> str:
         return f"SELECT {self.timed} FROM {self.sketches(form)}"
@@ -66,7 +67,7 @@ def window(name: str, target: float) -> Workload:
 
 
 def pairs(name: str, target: float) -> Workload:
-    keys = KEYS[name.split(",")[0]]
+    keys = KEYS[rollup_of(name)]
     rest = keys.removeprefix("day, ")
     a, b = (", ".join(f"{side}.{key}" for key in rest.split(", ")) for side in "ab")
     union = f"""hll_union(a.users, b.users) u
@@ -77,7 +78,7 @@ def pairs(name: str, target: float) -> Workload:
 
 
 def add_one(name: str, target: float) -> Workload:
-    keys = KEYS[name.split(",")[0]]
+    keys = KEYS[rollup_of(name)]
     source = f"""(SELECT {keys}, user_id FROM {VISITS} v
         UNION ALL SELECT DISTINCT {keys}, {NEW_USER} FROM {VISITS} v)"""
     return Workload(name, target, "count(u)", keys, "hll_add(users, {one}) u FROM {}", source)
