@@ -32,7 +32,7 @@ class Server:
             output_of(CHECKOUT / "scripts/server", "create").decode().strip()
         )
         try:
-            self.control("install-peer" if peer else "install")
+            self.control(*(["install-debian", "hll"] if peer else ["install"]))
         except BaseException:
             self.control("destroy")
             raise

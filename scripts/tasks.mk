@@ -128,8 +128,8 @@ run-fuzz-%: build/fuzz/fuzz-%
 	@echo "$*: $$(tail -n 1 build/fuzz/$*.log)"
 
 fuzz:
-	@scripts/need build fuzz
-	@$(PYTHON) test/fuzz/seed.py build/fuzz/corpus
+	@scripts/need build test fuzz
+	@PYTHONPATH=scripts:test/server $(PYTHON) test/fuzz/seed.py build/fuzz/corpus
 	@$(BUILD) $(FUZZ_TARGETS:%=run-fuzz-%)
 
 # Not VERSION, which PGXS sets to PostgreSQL's.

@@ -1,32 +1,15 @@
 """Approximate count(DISTINCT) beside Citus, on for every role and node. Citus must be installed."""
 
-import contextlib
-
 import pytest
 from approximate import COUNT, EVENTS, EXACT, ON_FOR_ALL
-from helpers import free_port, plan, value
-from servers import Server
+from cluster import cluster
+from helpers import plan, value
 
 
 @pytest.fixture(scope="module", params=["citus,hll", "hll,citus", "citus,pg_stat_statements,hll"])
 def db(request):
-    with contextlib.ExitStack() as stack:
-        nodes = []
-        for _ in "coordinator", "worker":
-            server = stack.enter_context(Server())
-            server.start(
-                shared_preload_libraries=request.param,
-                listen_addresses="127.0.0.1",
-                port=free_port(),
-                **{"citus.enable_statistics_collection": "off"},
-                **ON_FOR_ALL,
-            )
-            nodes.append(stack.enter_context(server.connect()))
-            nodes[-1].execute("CREATE EXTENSION citus; CREATE EXTENSION hll")
-        coordinator, worker = nodes
+    with cluster(1, shared_preload_libraries=request.param, **ON_FOR_ALL) as coordinator:
         for statement in [
-            f"SELECT citus_set_coordinator_host('127.0.0.1', {coordinator.info.port})",
-            f"SELECT citus_add_node('127.0.0.1', {worker.info.port})",
             EVENTS,
             "CREATE TABLE spread (LIKE events); CREATE TABLE copied (LIKE events)",
             "CREATE TABLE kept (site int, n bigint)",

@@ -1,14 +1,12 @@
 """A Citus coordinator and two workers on loopback. Citus must be installed."""
 
-import contextlib
 import random
-from pathlib import Path
 
 import psycopg
 import pytest
-from helpers import DIRECT_SCAN, free_port, plan, rows, value
+from cluster import cluster
+from helpers import DIRECT_SCAN, plan, rows, value
 from random_queries import SETUP, make_table, random_query, seeds
-from servers import Server, pg_config
 
 EVENTS = """SELECT g % 8 AS site, g % 5 AS day, g % 70001 AS user_id
     FROM generate_series(1, 200000) g"""
@@ -18,24 +16,7 @@ ELEMENTS = ["user_id", "user_id::text, 12", "hll_hash_integer(user_id)"]
 
 @pytest.fixture(scope="module")
 def coordinator():
-    assert Path(pg_config("--sharedir"), "extension/citus.control").exists(), "install Citus first"
-    with contextlib.ExitStack() as stack:
-        nodes = []
-        for _ in range(3):
-            server = stack.enter_context(Server())
-            server.start(
-                shared_preload_libraries="citus",
-                listen_addresses="127.0.0.1",
-                port=free_port(),
-                **{"citus.enable_statistics_collection": "off"},
-            )
-            node = stack.enter_context(server.connect())
-            node.execute("CREATE EXTENSION citus; CREATE EXTENSION hll")
-            nodes.append(node)
-        db, *workers = nodes
-        db.execute(f"SELECT citus_set_coordinator_host('127.0.0.1', {db.info.port})")
-        for worker in workers:
-            db.execute(f"SELECT citus_add_node('127.0.0.1', {worker.info.port})")
+    with cluster(2, shared_preload_libraries="citus") as db:
         db.execute(f"CREATE TABLE one_node AS {EVENTS}; CREATE TABLE events (LIKE one_node)")
         db.execute("SELECT create_distributed_table('events', 'user_id', shard_count => 8)")
         db.execute("INSERT INTO events TABLE one_node")

@@ -1,20 +1,18 @@
-"""Usage: seed.py DIRECTORY. Writes a starting corpus for each fuzz target."""
+"""Usage: PYTHONPATH=scripts:test/server seed.py DIRECTORY
+
+Writes a starting corpus for each fuzz target.
+"""
 
 import base64
-import csv
 import sys
 from pathlib import Path
 
-DATA = Path(__file__).resolve().parent.parent / "data"
+from helpers import data_rows, varint
+
 TARGET_OF_FIRST_DIGIT = {"1": "classic", "2": "compact", "4": "redis"}
 
 FORMATS = ["redis", "datasketches", "bigquery", "trino", "axiom", "druid"]  # as in foreign.c
 TEXTS = ['"{base64}"\r\n', "\ufeff \\x{hex}", "X'{hex}'", '"""{base64}"""']
-
-
-def rows(name):
-    with open(DATA / name, encoding="utf-8") as file:
-        return list(csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE))
 
 
 def write(target, number, data):
@@ -23,26 +21,22 @@ def write(target, number, data):
     (directory / f"seed-{number}").write_bytes(data)
 
 
-def varint(number):
-    return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + varint(number >> 7)
-
-
 def json_numbers(*fields):
     """The version, precision, dense, indices and ranks, as fuzz.c reads them."""
     return b"".join(b"\0" if field is None else b"".join(map(varint, [len(field) + 1, *field]))
                     for field in fields)
 
 
-for number, row in enumerate(rows("foreign.tsv")):
+for number, row in enumerate(data_rows("foreign.tsv")):
     data = bytes.fromhex(row["hex"])
     write(row["format"], number, data)
     text = TEXTS[number % len(TEXTS)].format(hex=row["hex"], base64=base64.b64encode(data).decode())
     write("text", number, bytes([FORMATS.index(row["format"])]) + text.encode())
 
-for number, row in enumerate(rows("timescale.tsv")):
+for number, row in enumerate(data_rows("timescale.tsv")):
     write("timescale", number, row["text"].encode())
 named = 'Type(("pg_catalog","uuid")),collation:Some(("a\\"b","C"))'
-write("timescale", "named", rows("timescale.tsv")[0]["text"]
+write("timescale", "named", data_rows("timescale.tsv")[0]["text"]
       .replace("INT8,collation:None", named).encode())
 
 write("snowflake", "sparse", json_numbers([4], [12], None, [43, 4095, 7], [1, 53, 0]))
@@ -52,7 +46,7 @@ write("redshift", "registers", json_numbers(None, [15], None, range(0, 28000, 4)
 write("redshift", "dense", b'"' + b"ABCDEFG/" * 4096 + b'"')
 
 previous = b""
-for number, row in enumerate(rows("stored.tsv")):
+for number, row in enumerate(data_rows("stored.tsv")):
     data = bytes.fromhex(row["hex"])
     target = TARGET_OF_FIRST_DIGIT[row["hex"][0]]
     write(target, number, data)

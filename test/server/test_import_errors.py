@@ -9,7 +9,7 @@ import zlib
 
 import psycopg
 import pytest
-from helpers import data_rows, value
+from helpers import data_rows, value, varint
 
 IMPORT = "SELECT hll_import(%s, %s)"
 
@@ -23,10 +23,6 @@ def refusal(db, data, name):
     with pytest.raises(psycopg.errors.InvalidBinaryRepresentation) as error:
         db.execute(IMPORT, (data, name))
     return error.value.diag.message_detail, error.value.diag.message_hint
-
-
-def varint(number):
-    return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + varint(number >> 7)
 
 
 def samples(store):

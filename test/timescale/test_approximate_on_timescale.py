@@ -4,6 +4,7 @@ import pytest
 from approximate import COUNT, EXACT, ON_FOR_ALL
 from helpers import FORCE_PARALLEL, plan, rows, value
 from servers import Server
+from timescale import SETTINGS
 
 ROWS = f"""SELECT timestamptz '2025-01-01 00:00+00' + g * interval '1 min' AS at, g % 3 AS site,
     g % {EXACT} AS user_id FROM generate_series(0, 5759) g"""
@@ -19,8 +20,7 @@ def test_hypertables_get_the_estimate_and_continuous_aggregates_do_not(shared, s
     with Server() as server:
         server.start(
             shared_preload_libraries=shared,
-            timezone="UTC",
-            **{"timescaledb.telemetry_level": "off", "timescaledb.max_background_workers": 0},
+            **SETTINGS,
             **({"session_preload_libraries": session} if session else {}),
             **ON_FOR_ALL,
         )

@@ -6,6 +6,7 @@ import pytest
 from helpers import DIRECT_SCAN, FORCE_PARALLEL, plan, rows, value
 from random_queries import SETUP, compare_plans, seeds
 from servers import Server
+from timescale import SETTINGS
 
 numbers = itertools.count()
 
@@ -25,11 +26,10 @@ def server(request):
     with Server() as started:
         started.start(
             shared_preload_libraries=request.param,
-            timezone="UTC",
             jit="off",
             autovacuum="off",
             max_parallel_workers_per_gather=0,
-            **{"timescaledb.telemetry_level": "off", "timescaledb.max_background_workers": 0},
+            **SETTINGS,
         )
         yield started
 

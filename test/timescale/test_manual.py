@@ -3,15 +3,12 @@
 from helpers import rows
 from manual import code, run_examples
 from servers import Server
+from timescale import SETTINGS
 
 
 def test_the_recipe_and_the_changelogs_repair():
     with Server() as server:
-        server.start(
-            shared_preload_libraries="timescaledb",
-            timezone="UTC",
-            **{"timescaledb.telemetry_level": "off", "timescaledb.max_background_workers": 0},
-        )
+        server.start(shared_preload_libraries="timescaledb", **SETTINGS)
         with server.connect() as db:
             db.execute("CREATE EXTENSION timescaledb; CREATE EXTENSION hll")
             run_examples(db, "docs/scale-out.md", "TimescaleDB")
