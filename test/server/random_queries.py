@@ -166,6 +166,7 @@ def expression(rng, columns):
         (f"({condition(rng, columns)})", "boolean"),
         ("t.id / 100", "integer"),
         (f"lower(left({name}::text COLLATE \"C\", 17))", "varchar"),
+        (f"t.link || '-' || {name}::text COLLATE \"C\"", "varchar"),
     ]
     if kind in TIMES:
         choices += [(bucket(rng, name, kind), "timestamp")] * 8

@@ -110,6 +110,19 @@ def test_membership_of_a_long_list(db):
     ])
 
 
+def test_concatenation(db):
+    db.execute("""CREATE TABLE t AS SELECT g AS id, nullif(g - 200, 3)::int2 AS small,
+            (ARRAY[-9223372036854775808, 9223372036854775807, 0, NULL, 99999999, 100000000])
+                [1 + g % 6] AS big,
+            CASE WHEN g % 7 > 0 THEN repeat('é', g % 50 * (g % 3 * 100)) END AS x,
+            (g || ' ')::char(6) AS padded FROM generate_series(1, 400) g; ANALYZE t""")
+    assert_same_for_each_row(db, [
+        "id || ',' || small", "big || '' || -id", "x || x", "(x || small) || (big || x)",
+        "padded || x::varchar", "id::text || (id > 5) || 1.50 * id || id::oid",
+        "x || (SELECT NULL)", "id || '/' || (SELECT -5)", "hll_hash_text(big || ',' || x)::text",
+    ])
+
+
 def test_sums_beyond_bigint(db):
     db.execute("""CREATE TABLE t AS SELECT g % 3 AS k, g AS id, (9223372036854775807 - g)
         * (CASE g % 3 WHEN 0 THEN 1 WHEN 1 THEN -1 ELSE 1 - g % 2 * 2 END) AS x

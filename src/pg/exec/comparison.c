@@ -34,12 +34,6 @@ typedef struct Comparison
 } Comparison;
 
 static bool
-is_integer(Oid type)
-{
-	return type == INT2OID || type == INT4OID || type == INT8OID;
-}
-
-static bool
 is_point_in_time(Oid type)
 {
 	return type == DATEOID || type == TIMESTAMPOID || type == TIMESTAMPTZOID;
@@ -155,8 +149,9 @@ order_is_kept(Oid type, Oid bound_type)
 	/* Giving a timestamp a zone moves it back at the end of a skipped hour. */
 	if (type == TIMESTAMPOID && bound_type == TIMESTAMPTZOID)
 		return false;
-	return is_integer(type) ? is_integer(bound_type)
-							: is_point_in_time(type) && is_point_in_time(bound_type);
+	return type_is_integer(type)
+			   ? type_is_integer(bound_type)
+			   : is_point_in_time(type) && is_point_in_time(bound_type);
 }
 
 Formula *
@@ -188,7 +183,7 @@ comparison_compile(Expr *expression, const FormulaHost *host)
 		return NULL;
 	self.strategy =
 		value == linitial(call->args) ? strategy : BTMaxStrategyNumber + 1 - strategy;
-	if (!is_integer(self.type) && self.type != self.bound_type)
+	if (!type_is_integer(self.type) && self.type != self.bound_type)
 		self.order =
 			get_opfamily_proc(family, self.type, self.bound_type, BTORDER_PROC);
 	self.spare = spare_bits(get_typlen(self.type));

@@ -305,8 +305,8 @@ Formula *
 formula_compile(Expr *expression, const FormulaHost *host)
 {
 	static Formula *(*const compilers[])(Expr *, const FormulaHost *) = {
-		compile_unary, compile_hash, comparison_compile, membership_compile,
-		bucket_compile};
+		compile_unary,		compile_hash,	comparison_compile,
+		membership_compile, bucket_compile, concatenation_compile};
 
 	check_stack_depth();
 	while (IsA(expression, RelabelType))

@@ -10,6 +10,7 @@
 
 #include "pg/exec/deform.h"
 
+#include "catalog/pg_type.h"
 #include "nodes/execnodes.h"
 
 typedef struct Formula Formula;
@@ -41,6 +42,12 @@ typedef struct FixedValue
 	ExprContext *context;
 } FixedValue;
 
+static inline bool
+type_is_integer(Oid type)
+{
+	return type == INT2OID || type == INT4OID || type == INT8OID;
+}
+
 /* formula.c */
 extern Formula *formula_compile(Expr *expression, const FormulaHost *host);
 extern const Column *formula_evaluate(Formula *formula, Batch *batch,
@@ -53,5 +60,6 @@ extern Datum fixed_value_get(const FixedValue *fixed, bool *is_null);
 extern Formula *comparison_compile(Expr *expression, const FormulaHost *host);
 extern Formula *membership_compile(Expr *expression, const FormulaHost *host);
 extern Formula *bucket_compile(Expr *expression, const FormulaHost *host);
+extern Formula *concatenation_compile(Expr *expression, const FormulaHost *host);
 
 #endif
