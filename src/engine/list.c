@@ -41,17 +41,33 @@ spare_words(size_t sorted, size_t count)
 	return count - sorted + LIST_PADDING + (sorted > 0 ? count + LIST_PADDING : 0);
 }
 
+static bool
+are_in_order(const uint32_t *words, size_t count)
+{
+	size_t next = 1;
+
+	while (next < count && words[next - 1] <= words[next])
+		next++;
+	return next >= count;
+}
+
 /* Returns all the words in order, somewhere in "spare". */
 static uint32_t *
 order_words(uint32_t *words, size_t sorted, size_t count, uint32_t *spare)
 {
 	size_t fresh = count - sorted;
 	uint32_t *merged = spare + fresh + LIST_PADDING;
+	const uint32_t *run = words + sorted;
 
-	kernels->sort_words(spare, words + sorted, fresh);
+	/* The union of two stored lists has its new words in order already. */
+	if (sorted == 0 || !are_in_order(run, fresh))
+	{
+		kernels->sort_words(spare, words + sorted, fresh);
+		run = spare;
+	}
 	if (sorted == 0)
 		return spare;
-	kernels->merge_words(merged, words, sorted, spare, fresh);
+	kernels->merge_words(merged, words, sorted, run, fresh);
 	return merged;
 }
 
