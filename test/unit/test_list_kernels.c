@@ -321,7 +321,7 @@ check_list_kernels(const Kernels *set)
 		check_sorting(set, count, 3, &seed);
 		check_sifting(set, count, (int) (i % 9), &seed);
 		check_hash_reading(set, count, 0, &seed);
-		check_hash_reading(set, count, (uint64_t) low_mask(1 + i % 3) << 30, &seed);
+		check_hash_reading(set, count, (uint64_t) (1 + i % 7) << 30, &seed);
 		check_listing(set, 16 * (i % 2), 16 + count / 16 * 16, 1 + i % 5, &seed);
 		for (uint32_t longest = 3; count > 0 && count <= RICE_BATCH && longest < 400;
 			 longest *= 3)
