@@ -105,12 +105,9 @@ def measure(ours: Connection, peer: Connection, report: Report) -> None:
         comparisons.append(Comparison(panel.name, base, times, targets_for(panel.target), []))
         gains.append(slow / quick)
         rewrites.append([panel.name, milliseconds(slow), f"{slow / quick:.1f}x"])
-
-        # By themselves: after the exact count, a backend has no memory left to reuse.
-        called, planned = best_times([estimated, rewritten])
         report.require(
-            planned <= TOLERANCE * called,
-            f"{panel.name}: count(DISTINCT) takes {planned / called:.2f} of hll_count_distinct",
+            quick <= TOLERANCE * times[0],
+            f"{panel.name}: count(DISTINCT) takes {quick / times[0]:.2f} of hll_count_distinct",
         )
     report.compare("The dashboard", comparisons, [], MEAN_TARGET)
 

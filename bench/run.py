@@ -6,6 +6,7 @@ It needs about 10 GB of memory and 12 GB of disk. The report and its chart are
 also written to build/.
 """
 
+import os
 import sys
 
 import dashboard
@@ -49,6 +50,7 @@ def compare(server: Server, peer_server: Server, sections: list[str], report: Re
     ours, peer = load(server, with_hits), load(peer_server, with_hits)
     if "stock" in sections:
         dashboard.measure_untuned(ours, peer, report)
+    os.environ.update(workloads.KEEP_MEMORY)
     ours, peer = tune(server, with_hits), tune(peer_server, with_hits)
     for name, section in ("dashboard", dashboard), ("rollups", rollups), ("narrow", narrow):
         if name in sections:

@@ -13,6 +13,10 @@ SETTINGS: dict[str, str | int] = {
     "max_wal_size": "16GB",
 }
 
+# Whether glibc keeps a query's memory for the next depends on what the backend ran
+# before, which differs between the two servers. With these, both keep it.
+KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**30), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
+
 ROWS = 5_000_000
 
 USER_ID = "(hashint8(g)::bigint & 2147483647) % 2000000"
