@@ -127,5 +127,8 @@ def hypertable(db, definition):
 def test_random_queries_match_the_ordinary_plan(db, seed):
     db.execute(SETUP)
 
+    # TimescaleDB 2.28 fails on any aggregate whose subquery has workers of its own.
+    db.execute("ALTER TABLE kinds SET (parallel_workers = 0)")
+
     # TimescaleDB reads the table itself where a condition has a parameter or a stable function.
     assert len(compare_plans(db, seed, [hypertable] * 4, 30)) > (4 * 30 / 3 if seed == 0 else 0)
