@@ -186,7 +186,7 @@ def condition(rng, columns):
     members = ", ".join(members + rng.choice([[], [], ["NULL"]]))
     low = rng.randrange(3000)
 
-    # PostgreSQL 19beta1 folds a test of a NOT NULL column, and then ROLLUP fails to blank it.
+    # PostgreSQL 19rc1 folds a test of a NOT NULL column, and then ROLLUP fails to blank it.
     nullable = "t.link" if name == "t.id" else name
     choices = [
         f"{nullable} IS NULL", f"{nullable} IS NOT NULL", f"length({name}::text) % 2 = 0",
