@@ -33,8 +33,7 @@ short_string_pack(const char *bytes, Size size, uint64 *words)
 static inline bool
 short_string_pack_from_tuple(Datum value, uint64 *words)
 {
-	/* Zeros, then ones: the part that starts at a string's size keeps that many bytes.
-	 */
+	/* Zeros, then ones: read from a string's size, it keeps that many bytes. */
 	static const uint64 halves[] = {0, 0, PG_UINT64_MAX, PG_UINT64_MAX};
 	const uint8 *masks = (const uint8 *) halves;
 	const char *header = DatumGetPointer(value);

@@ -48,8 +48,7 @@ has_no_hash(Oid type, bool has_parts)
 		   !type_is_hashval(type) && !OidIsValid(type_hash_function(type));
 }
 
-/* Rows, arrays and enums are hashed by their parts, whatever their owner calls equal.
- */
+/* Rows, arrays and enums are hashed by their parts, whatever their = says. */
 static bool
 has_own_equality(Oid type, bool has_parts)
 {

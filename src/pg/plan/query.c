@@ -24,8 +24,7 @@ uses_system_column(Node *node, void *context)
 	return expression_tree_walker(node, uses_system_column, context);
 }
 
-/* Anywhere in it: a subquery that has been planned no longer shows in its expression.
- */
+/* Anywhere in it: a planned subquery no longer shows in its expression. */
 bool
 query_is_volatile(const PlannerInfo *root)
 {
