@@ -333,6 +333,6 @@ check_list_kernels(const Kernels *set)
 
 		for (int round = 0; round < 200; round++)
 			sound += check_short_list(set, count, &seed);
-		assert_in_range(sound, 1, 199);
+		assert_true(sound > 0 && sound < 200);
 	}
 }

@@ -200,7 +200,7 @@ check_long_union(uint64_t *seed)
 	for (uint32_t i = 0; i < shape_registers(shape); i++)
 		lowest = HLL_MIN(lowest, expected.registers[i]);
 	for (int i = 0; i < MAX_RANK; i++)
-		assert_in_range(sketch_floor(&total), 0, lowest);
+		assert_true(sketch_floor(&total) <= lowest);
 	assert_int_equal(sketch_floor(&total), lowest);
 	assert_true(lowest > 2);
 	sketch_free(&total);
