@@ -38,6 +38,9 @@ def tune(server: Server, with_hits: bool) -> Connection:
     server.start(**workloads.SETTINGS)
     db = server.connect()
     db.execute("LOAD 'hll'")
+
+    # A virtual machine's CPUs can differ in speed for minutes, so both sides share one.
+    os.sched_setaffinity(db.info.backend_pid, {max(os.sched_getaffinity(0))})
     if with_hits:
         warm(db, "hits")
         db.execute("CHECKPOINT")
