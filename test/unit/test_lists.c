@@ -200,7 +200,11 @@ check_long_union(uint64_t *seed)
 	for (uint32_t i = 0; i < shape_registers(shape); i++)
 		lowest = HLL_MIN(lowest, expected.registers[i]);
 	for (int i = 0; i < MAX_RANK; i++)
-		assert_true(sketch_floor(&total) <= lowest);
+	{
+		int floor = sketch_floor(&total);
+
+		assert_true(floor >= 0 && floor <= lowest);
+	}
 	assert_int_equal(sketch_floor(&total), lowest);
 	assert_true(lowest > 2);
 	sketch_free(&total);
