@@ -6,7 +6,7 @@ SERVER_SOURCES = $(sort $(wildcard src/pg/*.c src/pg/*/*.c))
 ALL_HEADERS = $(wildcard src/*/*.h src/pg/*/*.h)
 OBJS = $(CORE_SOURCES:.c=.o) $(SERVER_SOURCES:.c=.o)
 
-DATA = hll--1.0.sql hll--1.0--1.1.sql upgrade/hll--2.15.sql
+DATA = hll--1.0.sql hll--1.0--1.1.sql hll--1.1--1.2.sql upgrade/hll--2.15.sql
 
 # postgresql-hll's versions can each be installed, stepped through and left.
 OLD_VERSIONS = 2.15 2.16 2.17 2.18 2.19 2.20 2.21

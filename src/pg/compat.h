@@ -79,7 +79,7 @@ typedef int CacheIdentifier;
 #if PG_VERSION_NUM >= 180000
 #include "commands/explain_format.h"
 #include "commands/explain_state.h"
-#define HLL_MODULE_MAGIC PG_MODULE_MAGIC_EXT(.name = "hll", .version = "1.1")
+#define HLL_MODULE_MAGIC PG_MODULE_MAGIC_EXT(.name = "hll", .version = "1.2")
 #else
 #define HLL_MODULE_MAGIC PG_MODULE_MAGIC
 #endif

@@ -51,6 +51,12 @@ SELECT a.day, hll_intersection_count(a.pages, b.pages), hll_difference_count(a.p
 FROM daily a JOIN daily b ON b.day = a.day + 1;
 CREATE MATERIALIZED VIEW weekly AS
 SELECT day / 7 AS week, hll_union_agg(users) AS users, hll_union_agg(classic) AS classic FROM daily GROUP BY 1;
+CREATE TABLE built_for AS
+SELECT system, day, hll_add_agg_for(user_id, system) AS h
+FROM events, unnest('{bigquery,trino,redis}'::text[]) system WHERE day IN (0, 4) GROUP BY 1, 2;
+CREATE VIEW exchanged AS
+SELECT system, day, hll_import_text(encode(hll_export(h, system), 'base64'), system) FROM built_for;
+
 CREATE AGGREGATE my_count(hll) (SFUNC = hll_union_trans, STYPE = internal, FINALFUNC = hll_card_unpacked);
 CREATE FUNCTION visitors(since int) RETURNS bigint STABLE
 RETURN (SELECT hll_count(hll_union_agg(users)) FROM daily WHERE day >= since);
@@ -78,4 +84,7 @@ CREATE TABLE answers AS SELECT query, answer(query) FROM unnest(ARRAY[
 	'SELECT b.day FROM daily a JOIN daily b ON hll_cardinality(b.classic) = a.classic_uniques AND hll_type(b.classic) > 1',
 	'SELECT b.day FROM daily a JOIN daily b ON b.users = a.users',
 	'SELECT b.day FROM daily a JOIN daily b ON b.pages = a.pages',
-	'SELECT day FROM daily WHERE hll_hash_integer(day) = hll_hash_integer(5)']) query;
+	'SELECT day FROM daily WHERE hll_hash_integer(day) = hll_hash_integer(5)',
+	'TABLE built_for', 'TABLE exchanged',
+	'SELECT system, hll_count(h), hll_export(h, system) FROM built_for',
+	'SELECT hll_add_agg_for(user_id, ''datasketches''), hll_add_agg_for(page, ''trino'') FROM events']) query;

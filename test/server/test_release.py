@@ -12,8 +12,8 @@ from catalogs import catalog
 from helpers import FORCE_PARALLEL, rows, value
 from servers import CHECKOUT
 
-RELEASES = ["1.0"]
-RELEASED_SCRIPTS = {"hll--1.0.sql": "6cd372b697841b9b"}
+RELEASES = ["1.0", "1.1"]
+RELEASED_SCRIPTS = {"hll--1.0.sql": "6cd372b697841b9b", "hll--1.0--1.1.sql": "d8f3b23b239cbb13"}
 
 CHANGED_ANSWERS = "SELECT query FROM answers WHERE answer(query) IS DISTINCT FROM answer"
 
@@ -56,7 +56,7 @@ def test_files_swapped_then_updated_then_dumped(server, db, version):
     name, new_catalog = db.info.dbname, catalog(db)
     db.execute(f"DROP EXTENSION hll; CREATE EXTENSION hll VERSION '{version}'")
     restore(server, db, fixture_of(version))
-    assert catalog(db) != new_catalog
+    assert value(db, "SELECT extversion FROM pg_extension WHERE extname = 'hll'") == version
     assert_same_answers(db)
     assert value(db, "SELECT estimate FROM hll_analyze('daily', '{day}')") == 10
 
