@@ -1,9 +1,9 @@
 EXTENSION = hll
 MODULE_big = hll
 
-CORE_SOURCES = $(sort $(wildcard src/engine/*.c src/format/*.c))
-SERVER_SOURCES = $(sort $(wildcard src/pg/*.c src/pg/*/*.c))
-ALL_HEADERS = $(wildcard src/*/*.h src/pg/*/*.h)
+CORE_SOURCES := $(sort $(shell find src/engine src/format -name '*.c'))
+SERVER_SOURCES := $(sort $(shell find src/pg -name '*.c'))
+ALL_HEADERS := $(shell find src -name '*.h')
 OBJS = $(CORE_SOURCES:.c=.o) $(SERVER_SOURCES:.c=.o)
 
 DATA = hll--1.0.sql hll--1.0--1.1.sql hll--1.1--1.2.sql upgrade/hll--2.15.sql

@@ -5,7 +5,7 @@
 #ifndef HLL_LIST_H
 #define HLL_LIST_H
 
-#include "engine/kernels.h"
+#include "engine/kernels/kernels.h"
 
 /*
  * The first "sorted" of the "count" items must rise strictly.  Both functions leave

@@ -7,7 +7,7 @@
  */
 #include "engine/sketch.h"
 
-#include "engine/kernels.h"
+#include "engine/kernels/kernels.h"
 #include "engine/list.h"
 
 #define FIRST_LIST_BYTES 64

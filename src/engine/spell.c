@@ -4,7 +4,7 @@
  */
 #include "engine/spell.h"
 
-#include "engine/kernels.h"
+#include "engine/kernels/kernels.h"
 
 uint64_t
 hash_long_decimal(int64_t value)

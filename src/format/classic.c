@@ -11,7 +11,7 @@
  */
 #include "format/stored.h"
 
-#include "engine/kernels.h"
+#include "engine/kernels/kernels.h"
 #include "engine/list.h"
 #include "format/reader.h"
 

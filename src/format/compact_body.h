@@ -5,7 +5,7 @@
 #ifndef HLL_COMPACT_BODY_H
 #define HLL_COMPACT_BODY_H
 
-#include "engine/kernels.h"
+#include "engine/kernels/kernels.h"
 #include "format/stored.h"
 
 /* How many low bits of each gap a sparse body keeps apart. */

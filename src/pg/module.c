@@ -2,12 +2,12 @@
  * module.c
  *	  What happens when the library is loaded.
  */
-#include "pg/compat.h"
+#include "pg/support/compat.h"
 
-#include "engine/kernels.h"
-#include "pg/plan/approximate.h"
+#include "engine/kernels/kernels.h"
+#include "pg/approximate/approximate.h"
 #include "pg/plan/hook.h"
-#include "pg/settings.h"
+#include "pg/support/settings.h"
 
 HLL_MODULE_MAGIC;
 

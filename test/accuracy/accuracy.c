@@ -9,7 +9,7 @@
 #include <stdio.h>
 
 #include "accuracy/simulate.h"
-#include "engine/kernels.h"
+#include "engine/kernels/kernels.h"
 
 #define HIGHEST_COUNT 1e12
 #define MAX_POINTS 128

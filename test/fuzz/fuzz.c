@@ -2,7 +2,7 @@
  * fuzz.c
  *	  The libFuzzer targets.  FUZZ_TARGET names the reader that this one is for.
  */
-#include "engine/kernels.h"
+#include "engine/kernels/kernels.h"
 #include "format/reader.h"
 #include "unit/survive.h"
 

@@ -4,7 +4,7 @@
  */
 #include "unit/unit.h"
 
-#include "engine/kernels.h"
+#include "engine/kernels/kernels.h"
 
 int
 main(void)

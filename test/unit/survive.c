@@ -8,9 +8,9 @@
 #include <stdio.h>
 
 #include "engine/hash.h"
-#include "engine/kernels.h"
-#include "format/diagnose.h"
-#include "format/text.h"
+#include "engine/kernels/kernels.h"
+#include "format/foreign/diagnose.h"
+#include "format/foreign/text.h"
 
 #define CHECK(condition) check(condition, #condition)
 

@@ -6,7 +6,7 @@
 #ifndef HLL_TEST_SURVIVE_H
 #define HLL_TEST_SURVIVE_H
 
-#include "format/foreign.h"
+#include "format/foreign/foreign.h"
 #include "unit/support.h"
 
 /* The caller frees the data. */

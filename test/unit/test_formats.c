@@ -7,7 +7,7 @@
 #include <stdio.h>
 
 #include "engine/hash.h"
-#include "format/foreign.h"
+#include "format/foreign/foreign.h"
 
 /* The first rows of foreign.tsv, whose stored bytes are pinned here. */
 #define VECTORS_IN_1_0 66

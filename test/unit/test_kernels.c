@@ -6,7 +6,7 @@
  */
 #include "unit/unit.h"
 
-#include "engine/kernels.h"
+#include "engine/kernels/kernels.h"
 #include "engine/spell.h"
 
 static const size_t sizes[] = {8, 16, 32, 56, 64, 104, 128, 488, 1024, 2056, 16384};

@@ -12,7 +12,7 @@
 
 #include <cmocka.h>
 
-#include "engine/kernels.h"
+#include "engine/kernels/kernels.h"
 #include "unit/survive.h"
 
 #define assert_ok(call) assert_int_equal((call).code, HLL_OK)

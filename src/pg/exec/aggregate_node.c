@@ -10,8 +10,8 @@
 #include "miscadmin.h"
 #include "utils/ruleutils.h"
 
-#include "pg/exec/scan.h"
-#include "pg/exec/spill.h"
+#include "pg/exec/input/scan.h"
+#include "pg/group/grouper.h"
 
 typedef struct AggregateNodeState
 {

@@ -5,7 +5,7 @@
 #ifndef HLL_NODES_H
 #define HLL_NODES_H
 
-#include "pg/exec/spec.h"
+#include "pg/group/spec.h"
 
 #include "nodes/extensible.h"
 

@@ -5,7 +5,7 @@
  * Expressions go in the scan tuple, where the planner finishes them.  The rest is
  * a flat list of integers, which only this file reads or writes.
  */
-#include "pg/exec/spec.h"
+#include "pg/group/spec.h"
 
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"

@@ -5,7 +5,7 @@
  * Two values get the same hash exactly where count(DISTINCT) calls them equal,
  * collisions apart.
  */
-#include "pg/hash/hasher.h"
+#include "pg/hash/classic.h"
 
 #include "catalog/pg_type.h"
 #include "utils/builtins.h"

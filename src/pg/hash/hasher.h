@@ -6,8 +6,8 @@
 #define HLL_HASHER_H
 
 #include "engine/hash.h"
-#include "pg/catalog.h"
-#include "pg/datum.h"
+#include "pg/support/catalog.h"
+#include "pg/support/datum.h"
 
 typedef struct Hasher Hasher;
 
@@ -63,12 +63,6 @@ extern uint64 hash_numeric_text(Hasher *hasher, Datum value);
 /* nested.c */
 extern bool choose_nested_hash(Hasher *hasher);
 extern Oid part_type(Oid type, Oid *collation);
-
-/* hashval.c */
-extern void choose_hashval_hash(Hasher *hasher);
-extern bool text_is_bigint(const char *text, int64 *value);
-extern uint64 parse_hashval(const char *text);
-extern Hasher *classic_hasher_create(Oid type, int32 seed, MemoryContext context);
 
 /* A row's hash is this, chained with the hash of each field in turn. */
 #define ROW_CHAIN_START 'r'

@@ -15,8 +15,8 @@
 
 #include "engine/fingerprint.h"
 #include "engine/hash.h"
-#include "format/foreign.h"
-#include "pg/catalog.h"
+#include "format/foreign/foreign.h"
+#include "pg/support/catalog.h"
 
 #define DATASKETCHES_SEED 9001
 

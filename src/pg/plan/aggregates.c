@@ -13,7 +13,7 @@
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
-#include "pg/catalog.h"
+#include "pg/support/catalog.h"
 
 /* Users' own aggregates count too, if their state is ours. */
 static AggregateKind

@@ -12,7 +12,7 @@
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
-#include "pg/exec/bucket.h"
+#include "pg/exec/expr/bucket.h"
 #include "pg/hash/hasher.h"
 
 /* A leakproof function raises no error that depends on its arguments. */

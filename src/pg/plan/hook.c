@@ -9,7 +9,7 @@
 
 #include "pg/exec/nodes.h"
 #include "pg/plan/paths.h"
-#include "pg/settings.h"
+#include "pg/support/settings.h"
 
 static create_upper_paths_hook_type before_first_turn;
 static create_upper_paths_hook_type before_last_turn;

@@ -5,7 +5,7 @@
 #ifndef HLL_HOOK_H
 #define HLL_HOOK_H
 
-#include "pg/compat.h"
+#include "pg/support/compat.h"
 
 extern void direct_scan_install(void);
 extern void direct_scan_take_last_turn(void);

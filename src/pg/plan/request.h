@@ -8,7 +8,7 @@
 #ifndef HLL_REQUEST_H
 #define HLL_REQUEST_H
 
-#include "pg/exec/spec.h"
+#include "pg/group/spec.h"
 
 #include "nodes/pathnodes.h"
 

@@ -1,0 +1,369 @@
+/*
+ * deform.c
+ *	  Decoding a batch's heap tuples into columns, on demand.
+ *
+ * Finding a tuple's next attribute must wait for the length of the one before.
+ * So this steps over one attribute in all tuples, whose steps can overlap, and
+ * goes no further than it is asked to.  A run of fixed-width attributes with no
+ * NULL in the batch takes no loop at all: it only adds to a shared offset.
+ */
+#include "pg/exec/input/deform.h"
+
+#include "catalog/pg_type.h"
+
+#include "engine/base.h"
+#include "pg/support/prefetch.h"
+
+#define WINDOW 8 /* attributes in a byte of a null bitmap */
+
+#define MAX_TOASTED_ROWS 16
+
+typedef struct Attribute
+{
+	int16 length;
+	uint8 alignment; /* in bytes */
+	bool by_value;
+	bool wanted;
+	Column *column; /* if it is wanted, and the walk has passed it */
+} Attribute;
+
+struct Deformer
+{
+	TupleDesc descriptor;
+	Attribute *attributes;
+	bool wants_varlena;
+	int reach; /* about how many bytes of each tuple the last batch read */
+};
+
+/* In the current context.  It keeps the descriptor. */
+Deformer *
+deformer_create(TupleDesc descriptor)
+{
+	Deformer *deformer = palloc0(sizeof(Deformer));
+
+	deformer->descriptor = descriptor;
+	deformer->attributes = palloc(descriptor->natts * sizeof(Attribute));
+	for (int i = 0; i < descriptor->natts; i++)
+	{
+		Form_pg_attribute form = TupleDescAttr(descriptor, i);
+
+		deformer->attributes[i] = (Attribute){
+			.length = form->attlen,
+			.alignment = (uint8) att_align_nominal(1, form->attalign),
+			.by_value = form->attbyval,
+		};
+	}
+	return deformer;
+}
+
+/* Must be said of an attribute before any batch asks for it. */
+void
+deformer_want(Deformer *deformer, AttrNumber number)
+{
+	Assert(number > 0 && number <= deformer->descriptor->natts);
+	deformer->attributes[number - 1].wanted = true;
+	deformer->wants_varlena |= deformer->attributes[number - 1].length < 0;
+}
+
+/*
+ * Bit i is set if the tuple has a value for attribute "first" + i.  NULLs would defeat
+ * a branch, so a tuple with no bitmap has a byte of its data read, and ignored.
+ */
+static inline uint8
+presence_of(HeapTupleHeader tuple, int first, bool has_all_attributes)
+{
+	int stored =
+		has_all_attributes ? WINDOW : (int) HeapTupleHeaderGetNatts(tuple) - first;
+	uint8 no_nulls = (uint8) (!!(tuple->t_infomask & HEAP_HASNULL) - 1);
+
+	if (stored <= 0)
+		return 0;
+	return (tuple->t_bits[first / WINDOW] | no_nulls) &
+		   ((1 << Min(stored, WINDOW)) - 1);
+}
+
+HLL_INLINE void
+load_window(TupleWalk *walk, int count, int first, bool has_all_attributes)
+{
+	const HeapTupleHeader *tuples = walk->tuples;
+	uint8 in_all = PG_UINT8_MAX;
+
+	for (int row = 0; row < count; row++)
+		in_all &= walk->present[row] =
+			presence_of(tuples[row], first, has_all_attributes);
+	walk->in_all = in_all;
+	walk->window = first;
+}
+
+/* Does every row store a value for the walk's next attribute? */
+static inline bool
+next_is_in_all_rows(TupleWalk *walk, int count)
+{
+	int first = walk->next / WINDOW * WINDOW;
+
+	if (!walk->has_nulls && walk->next < walk->shortest)
+		return true;
+	if (walk->window != first && walk->shortest >= first + WINDOW)
+		load_window(walk, count, first, true);
+	else if (walk->window != first)
+		load_window(walk, count, first, false);
+	return walk->in_all >> (walk->next - first) & 1;
+}
+
+static inline void
+prefetch_tuple(HeapTupleHeader tuple, int reach)
+{
+	const char *first = (const char *) &tuple->t_infomask2;
+	const char *last = (const char *) tuple + reach - 1;
+
+	__builtin_prefetch(first);
+	__builtin_prefetch(last);
+	for (first += CACHE_LINE; first < last; first += CACHE_LINE)
+		__builtin_prefetch(first);
+}
+
+/* Makes the run's tuples, or the first few, the batch's rows. */
+void
+deform_start(Batch *batch, Deformer *deformer, const TupleRun *run)
+{
+	TupleWalk *walk = &batch->walk;
+	int shortest = MaxHeapAttributeNumber;
+	uint16 flags = 0;
+	const TupleRun now = *run;
+	int count = now.count;
+	int reach = Max(deformer->reach, (int) SizeofHeapTupleHeader);
+
+	Assert(count > 0 && count <= BATCH_ROWS);
+	for (int row = 0; row < count; row++)
+	{
+		HeapTupleHeader tuple = now.tuples[row];
+
+		if (row < now.coming_count)
+			prefetch_tuple(now.coming[row], reach);
+		shortest = Min(shortest, (int) HeapTupleHeaderGetNatts(tuple));
+		flags |= tuple->t_infomask;
+		walk->cursors[row] = (const char *) tuple + tuple->t_hoff;
+	}
+	for (int row = count; row < now.coming_count; row++)
+		prefetch_tuple(now.coming[row], reach);
+	walk->deformer = deformer;
+	walk->tuples = now.tuples;
+	walk->next = 0;
+	walk->offset = 0;
+	walk->alignment = MAXIMUM_ALIGNOF;
+	walk->shortest = shortest;
+	walk->has_nulls = flags & HEAP_HASNULL;
+	walk->window = -1;
+
+	/* A page can point to gigabytes of TOASTed values, and give no warning. */
+	if ((flags & HEAP_HASEXTERNAL) && deformer->wants_varlena)
+	{
+		batch->row_limit = Min(batch->row_limit, MAX_TOASTED_ROWS);
+		count = Min(count, MAX_TOASTED_ROWS);
+	}
+	batch->all.count = batch->rows_read = count;
+}
+
+/* The steps below cover the rows in "listed", or the first "count" if that is NULL. */
+#define ROW(i) (listed != NULL ? listed[i] : (i))
+
+HLL_INLINE void
+align_cursors(TupleWalk *walk, const uint16 *listed, int count, int alignment,
+			  int offset)
+{
+	for (int i = 0; i < count; i++)
+		walk->cursors[ROW(i)] =
+			(const char *) TYPEALIGN(alignment, walk->cursors[ROW(i)] + offset);
+}
+
+HLL_INLINE void
+fetch_fixed(const TupleWalk *walk, const uint16 *listed, int count,
+			const Attribute *attribute, int offset)
+{
+	const char *const *cursors = walk->cursors;
+	Datum *values = attribute->column->values;
+
+	if (!attribute->by_value)
+	{
+		for (int i = 0; i < count; i++)
+			values[ROW(i)] = PointerGetDatum(cursors[ROW(i)] + offset);
+	}
+	else if (attribute->length == sizeof(Datum))
+	{
+		for (int i = 0; i < count; i++)
+			values[ROW(i)] = *(const Datum *) (cursors[ROW(i)] + offset);
+	}
+	else if (attribute->length == sizeof(int32))
+	{
+		for (int i = 0; i < count; i++)
+			values[ROW(i)] = Int32GetDatum(*(const int32 *) (cursors[ROW(i)] + offset));
+	}
+	else
+	{
+		for (int i = 0; i < count; i++)
+			values[ROW(i)] =
+				fetch_att(cursors[ROW(i)] + offset, true, attribute->length);
+	}
+}
+
+/* "values" may be NULL. */
+HLL_INLINE void
+step_over_varlenas(TupleWalk *walk, const uint16 *listed, int count, int alignment,
+				   int offset, Datum *values)
+{
+	for (int i = 0; i < count; i++)
+	{
+		const char *value = walk->cursors[ROW(i)] + offset;
+		Size size = VARSIZE_1B(value);
+
+		if (unlikely(!VARATT_IS_1B(value) || size == 0))
+		{
+			if (!VARATT_NOT_PAD_BYTE(value))
+				value = (const char *) TYPEALIGN(alignment, value);
+			size = VARSIZE_ANY(value);
+		}
+		if (values != NULL)
+			values[ROW(i)] = PointerGetDatum(value);
+		walk->cursors[ROW(i)] = value + size;
+	}
+}
+
+/* For an attribute that every row stores. */
+static void
+step_in_all_rows(TupleWalk *walk, int count, const Attribute *attribute)
+{
+	if (attribute->length < 0)
+	{
+		if (attribute->wanted)
+			step_over_varlenas(walk, NULL, count, attribute->alignment, walk->offset,
+							   attribute->column->values);
+		else
+			step_over_varlenas(walk, NULL, count, attribute->alignment, walk->offset,
+							   NULL);
+		walk->offset = 0;
+		walk->alignment = 1;
+		return;
+	}
+	if (attribute->alignment > walk->alignment)
+	{
+		align_cursors(walk, NULL, count, attribute->alignment, walk->offset);
+		walk->offset = 0;
+		walk->alignment = attribute->alignment;
+	}
+	walk->offset = (int) TYPEALIGN(attribute->alignment, walk->offset);
+	if (attribute->wanted)
+		fetch_fixed(walk, NULL, count, attribute, walk->offset);
+	walk->offset += attribute->length;
+}
+
+/* A tuple from before the column was added has the column's first default. */
+static void
+fill_missing(const TupleWalk *walk, int count, Column *column)
+{
+	bool is_null;
+	Datum value = getmissingattr(walk->deformer->descriptor, walk->next + 1, &is_null);
+
+	for (int row = 0; row < count && !is_null; row++)
+	{
+		if ((int) HeapTupleHeaderGetNatts(walk->tuples[row]) <= walk->next)
+		{
+			column->values[row] = value;
+			column->nulls[row] = false;
+			column->in_tuples = false;
+		}
+	}
+}
+
+static void
+step_in_some_rows(TupleWalk *walk, int count, const Attribute *attribute)
+{
+	Column *column = attribute->column;
+	int bit = walk->next % WINDOW;
+	uint16 listed[BATCH_ROWS];
+	int stored = 0;
+
+	for (int row = 0; row < count; row++)
+	{
+		listed[stored] = (uint16) row;
+		stored += walk->present[row] >> bit & 1;
+	}
+	if (column != NULL)
+	{
+		for (int row = 0; row < count; row++)
+			column->nulls[row] = !(walk->present[row] >> bit & 1);
+		memset(column->values, 0, count * sizeof(Datum));
+		column->has_nulls = true;
+		if (walk->next >= walk->shortest)
+			fill_missing(walk, count, column);
+	}
+	if (stored == 0)
+		return;
+	if (walk->offset > 0)
+		align_cursors(walk, NULL, count, 1, walk->offset);
+	walk->offset = 0;
+	walk->alignment = 1;
+	if (attribute->length < 0)
+	{
+		step_over_varlenas(walk, listed, stored, attribute->alignment, 0,
+						   column != NULL ? column->values : NULL);
+		return;
+	}
+	align_cursors(walk, listed, stored, attribute->alignment, 0);
+	if (column != NULL)
+		fetch_fixed(walk, listed, stored, attribute, 0);
+	align_cursors(walk, listed, stored, 1, attribute->length);
+}
+
+/* A wanted attribute's values, for all of the batch's rows. */
+const Column *
+deform_column(Batch *batch, AttrNumber number)
+{
+	TupleWalk *walk = &batch->walk;
+	Deformer *deformer = walk->deformer;
+	int count = batch->all.count;
+
+	Assert(count > 0 && deformer->attributes[number - 1].wanted);
+	for (; walk->next < number; walk->next++)
+	{
+		Attribute *attribute = &deformer->attributes[walk->next];
+
+		Assert(attribute->length > 0 || attribute->length == -1);
+		if (attribute->wanted)
+		{
+			attribute->column = batch_borrow_column(batch);
+			attribute->column->in_tuples = true;
+		}
+		if (next_is_in_all_rows(walk, count))
+			step_in_all_rows(walk, count, attribute);
+		else
+			step_in_some_rows(walk, count, attribute);
+	}
+	deformer->reach =
+		(int) (walk->cursors[0] - (const char *) walk->tuples[0]) + walk->offset;
+	return deformer->attributes[number - 1].column;
+}
+
+/* Drops the other rows for good, so that their later attributes are never read. */
+void
+deform_keep(Batch *batch, const Selection *kept)
+{
+	TupleWalk *walk = &batch->walk;
+
+	if (kept->count == batch->all.count)
+		return;
+	for (int i = 0; i < kept->count; i++)
+	{
+		walk->tuples[i] = walk->tuples[kept->rows[i]];
+		walk->cursors[i] = walk->cursors[kept->rows[i]];
+	}
+	for (int i = 0; i < walk->next && kept->count > 0; i++)
+	{
+		Attribute *attribute = &walk->deformer->attributes[i];
+
+		if (attribute->wanted)
+			attribute->column =
+				(Column *) column_select(batch, attribute->column, kept);
+	}
+	walk->window = -1;
+	batch->all.count = kept->count;
+}

@@ -1,0 +1,291 @@
+/*
+ * aggregate.c
+ *	  The aggregates' transition, combine, serialize and final functions.
+ *
+ * Every state is a Sketch in the aggregate's memory context, and travels
+ * between processes in its stored format.  Final functions may sort a list but
+ * change no content, so window frames can go on using the state.
+ *
+ * Databases made by postgresql-hll, and aggregates that its users defined, call
+ * these functions by their C names.
+ */
+#include "pg/functions/aggregate.h"
+
+#include <math.h>
+
+#include "catalog/pg_type.h"
+#include "optimizer/optimizer.h"
+
+#include "pg/hash/classic.h"
+#include "pg/support/input.h"
+#include "pg/support/settings.h"
+
+#define STATE_ARGUMENT(n) (PG_ARGISNULL(n) ? NULL : (Sketch *) PG_GETARG_POINTER(n))
+
+/* An empty sketch, in the aggregate's memory context. */
+Sketch *
+aggregate_create_state(FunctionCallInfo fcinfo, Shape shape)
+{
+	Allocator allocator = context_allocator(aggregate_context(fcinfo));
+	Sketch *state = allocate(&allocator, sizeof(Sketch));
+
+	sketch_init(state, shape, &allocator);
+	return state;
+}
+
+MemoryContext
+aggregate_context(FunctionCallInfo fcinfo)
+{
+	MemoryContext context;
+
+	if (!AggCheckCallContext(fcinfo, &context))
+		elog(ERROR, "hll aggregate function called in non-aggregate context");
+	return context;
+}
+
+static uint64
+hash_literal(Hasher *hasher, Datum value)
+{
+	const char *literal = DatumGetCString(value);
+
+	check_literal_is_not_sketch(literal, strlen(literal), "hll_union_agg()");
+	return parse_hashval(literal);
+}
+
+/*
+ * Where the precision may have been meant as a second column to count, as other
+ * databases' count(DISTINCT a, b) takes, returns a hint that says how to.
+ */
+static const char *
+hint_for_pairs(FunctionCallInfo fcinfo)
+{
+	Aggref *call = AggGetAggref(fcinfo);
+
+	if (call != NULL && !contain_var_clause((Node *) list_copy_tail(call->args, 1)))
+		return NULL;
+	return "The second argument is the precision, which should be a constant. To count distinct pairs, pass them as one row, as in hll_count_distinct((a, b)).";
+}
+
+static int
+precision_argument(FunctionCallInfo fcinfo)
+{
+	if (PG_NARGS() < 3)
+		return DEFAULT_PRECISION;
+	if (likely(!PG_ARGISNULL(2) && precision_is_valid(PG_GETARG_INT32(2))))
+		return PG_GETARG_INT32(2);
+
+	const char *hint = hint_for_pairs(fcinfo);
+
+	if (PG_ARGISNULL(2))
+		ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
+				errmsg("precision must not be null"),
+				errhint("%s", hint != NULL
+								  ? hint
+								  : "Leave the argument out to use the default."));
+	report_bad_precision(PG_GETARG_INT32(2), hint);
+}
+
+/* Makes the state on a group's first row, and the hasher on the query's. */
+static pg_noinline Sketch *
+start_adding(FunctionCallInfo fcinfo)
+{
+	Hasher *hasher = fcinfo->flinfo->fn_extra;
+
+	if (hasher == NULL)
+	{
+		hasher = hasher_create(argument_type(fcinfo, 1), PG_GET_COLLATION(),
+							   fcinfo->flinfo->fn_mcxt);
+
+		/* An untyped literal is a hash value, as in postgresql-hll. */
+		if (hasher->type == UNKNOWNOID)
+		{
+			hasher->classic = true;
+			hasher->hash = hash_literal;
+		}
+		fcinfo->flinfo->fn_extra = hasher;
+	}
+	return aggregate_create_state(
+		fcinfo, hasher->classic
+					? classic_shape_from_arguments(fcinfo, 2)
+					: compact_shape(ORIGIN_NATIVE, precision_argument(fcinfo)));
+}
+
+static pg_noinline void
+report_changed_precision(FunctionCallInfo fcinfo, const Sketch *state)
+{
+	int precision = precision_argument(fcinfo);
+	const char *hint = hint_for_pairs(fcinfo);
+
+	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+			errmsg("precision must not change between rows"),
+			errdetail("It was %d and is now %d.", state->shape.precision, precision),
+			errhint("%s", hint != NULL ? hint : "Pass a constant."));
+}
+
+/* (state, value [, precision]), for a value of any type. */
+PG_FUNCTION_INFO_V1(hll_add_value_trans);
+Datum
+hll_add_value_trans(PG_FUNCTION_ARGS)
+{
+	Sketch *state = unlikely(PG_ARGISNULL(0)) ? start_adding(fcinfo)
+											  : (Sketch *) PG_GETARG_POINTER(0);
+	Hasher *hasher = fcinfo->flinfo->fn_extra;
+
+	/* For hash values the first row decides, as in postgresql-hll. */
+	if (PG_NARGS() > 2 &&
+		unlikely(PG_ARGISNULL(2) || PG_GETARG_INT32(2) != state->shape.precision) &&
+		!hasher->classic)
+		report_changed_precision(fcinfo, state);
+	if (!PG_ARGISNULL(1))
+		sketch_add(state, hasher->hash(hasher, PG_GETARG_DATUM(1)));
+	PG_RETURN_POINTER(state);
+}
+
+/* (state, hash value, and up to four classic parameters) */
+static inline Datum
+add_hashval_trans(PG_FUNCTION_ARGS)
+{
+	Sketch *state = STATE_ARGUMENT(0);
+
+	if (unlikely(state == NULL))
+		state = aggregate_create_state(fcinfo, classic_shape_from_arguments(fcinfo, 2));
+	if (!PG_ARGISNULL(1))
+		sketch_add(state, PG_GETARG_INT64(1));
+	PG_RETURN_POINTER(state);
+}
+
+DEFINE_ALIAS(hll_add_trans0, add_hashval_trans)
+DEFINE_ALIAS(hll_add_trans1, add_hashval_trans)
+DEFINE_ALIAS(hll_add_trans2, add_hashval_trans)
+DEFINE_ALIAS(hll_add_trans3, add_hashval_trans)
+DEFINE_ALIAS(hll_add_trans4, add_hashval_trans)
+
+/* The state is null until the first sketch arrives. */
+static inline Datum
+state_or_null(FunctionCallInfo fcinfo, Sketch *state)
+{
+	fcinfo->isnull = state == NULL;
+	PG_RETURN_POINTER(state);
+}
+
+PG_FUNCTION_INFO_V1(hll_union_trans);
+Datum
+hll_union_trans(PG_FUNCTION_ARGS)
+{
+	Sketch *state = STATE_ARGUMENT(0);
+
+	if (!PG_ARGISNULL(1))
+	{
+		if (unlikely(state == NULL))
+			state = aggregate_create_state(fcinfo, BLANK_SHAPE);
+		hll_merge_datum(state, PG_GETARG_DATUM(1));
+	}
+	return state_or_null(fcinfo, state);
+}
+
+/* The combine function.  The second state is short-lived, so it is never kept. */
+PG_FUNCTION_INFO_V1(hll_union_internal);
+Datum
+hll_union_internal(PG_FUNCTION_ARGS)
+{
+	Sketch *state = STATE_ARGUMENT(0);
+	Sketch *other = STATE_ARGUMENT(1);
+
+	if (other != NULL)
+	{
+		if (state == NULL)
+			state = aggregate_create_state(fcinfo, BLANK_SHAPE);
+		hll_merge_sketch(state, other);
+	}
+	return state_or_null(fcinfo, state);
+}
+
+PG_FUNCTION_INFO_V1(hll_serialize);
+Datum
+hll_serialize(PG_FUNCTION_ARGS)
+{
+	return hll_encode_state((Sketch *) PG_GETARG_POINTER(0));
+}
+
+PG_FUNCTION_INFO_V1(hll_deserialize);
+Datum
+hll_deserialize(PG_FUNCTION_ARGS)
+{
+	Sketch *state = palloc(sizeof(Sketch));
+
+	hll_decode(PG_GETARG_DATUM(0), state);
+	PG_RETURN_POINTER(state);
+}
+
+PG_FUNCTION_INFO_V1(hll_pack);
+Datum
+hll_pack(PG_FUNCTION_ARGS)
+{
+	if (PG_ARGISNULL(0))
+		PG_RETURN_NULL();
+	return hll_encode((Sketch *) PG_GETARG_POINTER(0));
+}
+
+/* No plain values give an empty sketch; no hash values, postgresql-hll's NULL. */
+PG_FUNCTION_INFO_V1(hll_add_final);
+Datum
+hll_add_final(PG_FUNCTION_ARGS)
+{
+	Oid type = argument_type(fcinfo, 1);
+
+	/* Checked here, as every plan comes here and hll_count_distinct does not. */
+	if (fcinfo->flinfo->fn_extra == NULL)
+	{
+		check_not_sketch_type(type, "hll_union_agg()");
+		fcinfo->flinfo->fn_extra = fcinfo->flinfo; /* anything but NULL */
+	}
+	if (PG_ARGISNULL(0) && type != UNKNOWNOID && !type_is_hashval(type))
+		return hll_default_empty();
+	return hll_pack(fcinfo);
+}
+
+PG_FUNCTION_INFO_V1(hll_count_unpacked);
+Datum
+hll_count_unpacked(PG_FUNCTION_ARGS)
+{
+	Sketch *state = STATE_ARGUMENT(0);
+
+	if (state != NULL && state->form == FORM_UNDEFINED)
+		PG_RETURN_NULL();
+	PG_RETURN_INT64(state == NULL ? 0 : count_to_int64(sketch_count(state)));
+}
+
+/* hll_cardinality of the state.  Sets the result to null where that is. */
+static double
+state_cardinality(FunctionCallInfo fcinfo)
+{
+	Sketch *state = STATE_ARGUMENT(0);
+	Census census;
+
+	fcinfo->isnull = state == NULL || state->form == FORM_UNDEFINED;
+	if (fcinfo->isnull)
+		return 0;
+	sketch_census(state, &census);
+	return estimate_cardinality(state, &census);
+}
+
+PG_FUNCTION_INFO_V1(hll_card_unpacked);
+Datum
+hll_card_unpacked(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_FLOAT8(state_cardinality(fcinfo));
+}
+
+PG_FUNCTION_INFO_V1(hll_floor_card_unpacked);
+Datum
+hll_floor_card_unpacked(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_INT64(count_to_int64(floor(state_cardinality(fcinfo))));
+}
+
+PG_FUNCTION_INFO_V1(hll_ceil_card_unpacked);
+Datum
+hll_ceil_card_unpacked(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_INT64(count_to_int64(ceil(state_cardinality(fcinfo))));
+}

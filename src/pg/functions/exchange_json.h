@@ -1,0 +1,17 @@
+/*
+ * exchange_json.h
+ *	  From a sketch's JSON text to its numbers.
+ */
+#ifndef HLL_EXCHANGE_JSON_H
+#define HLL_EXCHANGE_JSON_H
+
+#include "format/foreign/foreign.h"
+
+/*
+ * The text must start with a brace.  Other keys than the format's are ignored.  The
+ * numbers, and the detail of a failure, are in the current memory context.
+ */
+extern Status parse_json_sketch(const JsonDialect *format, Reader text,
+								JsonSketch *json);
+
+#endif

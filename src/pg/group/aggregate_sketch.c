@@ -1,0 +1,246 @@
+/*
+ * aggregate_sketch.c
+ *	  Aggregates whose state is a sketch: those that add values, and the union.
+ *
+ * The state is the Sketch itself.  It is blank where the aggregate's own would be
+ * NULL, and goes to the aggregate's final function as it is.
+ */
+#include "pg/group/aggregates.h"
+
+#include "miscadmin.h"
+#include "nodes/nodeFuncs.h"
+
+#include "pg/group/hashing.h"
+
+typedef struct SketchAggregate
+{
+	Aggregate base;
+	AggregateCalls calls;
+	ArgumentType argument_type;
+	Hasher **hashers; /* for each argument; NULL until the first row */
+	Sketch empty;	  /* what a state starts as */
+} SketchAggregate;
+
+/*
+ * The transition function knows the shape and the hash, and checks its parameters.
+ * So this asks it, with a NULL value.  As in the ordinary plan, that waits for a row.
+ */
+static pg_noinline void
+learn_how_to_add(SketchAggregate *self)
+{
+	FunctionCallInfo call = self->calls.transition;
+	const Aggref *aggref = self->base.spec->call;
+	Expr *value = aggregate_argument(aggref, 0);
+	MemoryContext context = call->flinfo->fn_mcxt;
+	List *fields = self->base.spec->kind == AGGREGATE_ADD_FIELDS
+					   ? castNode(RowExpr, value)->args
+					   : NIL;
+	Hasher **hashers =
+		MemoryContextAlloc(context, Max(list_length(fields), 1) * sizeof(Hasher *));
+	Allocator allocator = context_allocator(state_memory(&self->base));
+	ListCell *cell;
+
+	for (int i = 1; i < list_length(aggref->args); i++)
+		call->args[i + 1] = (NullableDatum){
+			castNode(Const, aggregate_argument(aggref, i))->constvalue, false};
+	sketch_init(&self->empty,
+				((Sketch *) DatumGetPointer(call_function(call).value))->shape,
+				&allocator);
+
+	/* The functions that take only hash values have no hasher of their own. */
+	hashers[0] = call->flinfo->fn_extra != NULL
+					 ? call->flinfo->fn_extra
+					 : hasher_create(exprType((Node *) value), InvalidOid, context);
+	foreach (cell, fields)
+		hashers[foreach_current_index(cell)] =
+			hasher_create(exprType(lfirst(cell)), exprCollation(lfirst(cell)), context);
+	self->hashers = hashers;
+}
+
+static void
+hash_value(Aggregate *aggregate, AggregateInput *input)
+{
+	SketchAggregate *self = (SketchAggregate *) aggregate;
+
+	if (unlikely(self->hashers == NULL))
+		learn_how_to_add(self);
+	input->arguments[0] = hash_column(self->hashers[0], aggregate->host->batch,
+									  input->arguments[0], input->rows->count);
+}
+
+/* The hash of the row, without making the row. */
+static void
+hash_fields(Aggregate *aggregate, AggregateInput *input)
+{
+	SketchAggregate *self = (SketchAggregate *) aggregate;
+	Batch *batch = aggregate->host->batch;
+	Column *chains = batch_borrow_column(batch);
+	int count = input->rows->count;
+
+	if (unlikely(self->hashers == NULL))
+		learn_how_to_add(self);
+	for (int i = 0; i < count; i++)
+		chains->values[i] = ROW_CHAIN_START;
+	for (int field = 0; field < list_length(aggregate->spec->arguments); field++)
+	{
+		const Column *hashes =
+			hash_column(self->hashers[field], batch, input->arguments[field], count);
+
+		for (int i = 0; i < count; i++)
+			chains->values[i] = chain_hash(chains->values[i], hashes->values[i],
+										   column_is_null(hashes, i));
+	}
+	input->arguments[0] = chains;
+}
+
+/* Where sketch_add will write. */
+static inline void
+prefetch_sketch(const Sketch *sketch, uint64 hash)
+{
+	size_t offset =
+		sketch->form == FORM_DENSE
+			? hash & low_mask(sketch->shape.precision)
+			: sketch->count *
+				  (sketch->form == FORM_EXPLICIT ? sizeof(int64) : sizeof(Entry));
+
+	if (sketch->data != NULL)
+		__builtin_prefetch((char *) sketch->data + offset, 1);
+}
+
+static void
+add_hashes(Aggregate *aggregate, const AggregateInput *input, const Destinations *to)
+{
+	const SketchAggregate *self = (SketchAggregate *) aggregate;
+	const Column *column = input->arguments[0];
+	const uint64 *hashes = (const uint64 *) column->values;
+	int count = input->rows->count;
+	bool has_nulls = column->has_nulls;
+
+	if (to->all_same && !has_nulls)
+	{
+		Sketch *sketch = destination_state(aggregate, to, 0);
+
+		if (sketch_is_blank(sketch))
+			*sketch = self->empty;
+		sketch_add_hashes(sketch, hashes, count);
+		return;
+	}
+	for (int i = 0; i < count && to->scattered; i++)
+		prefetch_sketch(destination_state(aggregate, to, i), hashes[i]);
+
+	/* A store to a register could alias these, but not their copies. */
+	const Aggregate here = {.offset = aggregate->offset};
+	const Destinations groups = *to;
+
+	for (int i = 0; i < count; i++)
+	{
+		Sketch *sketch = destination_state(&here, &groups, i);
+
+		if (unlikely(sketch_is_blank(sketch)))
+			*sketch = self->empty;
+		if (!has_nulls || !column->nulls[i])
+			sketch_add(sketch, hashes[i]);
+	}
+}
+
+static inline Sketch *
+ready_to_merge(const Aggregate *aggregate, Sketch *sketch)
+{
+	if (unlikely(sketch_is_blank(sketch)))
+	{
+		Allocator allocator = context_allocator(state_memory(aggregate));
+
+		sketch_init_blank(sketch, &allocator);
+	}
+	return sketch;
+}
+
+/* A value that is NULL or needs detoasting has no bytes at hand. */
+static inline StoredValue
+bytes_at_hand(const Column *column, int row)
+{
+	if (column_is_null(column, row) || needs_detoasting(column->values[row]))
+		return (StoredValue){0};
+	return (StoredValue){VARLENA_BYTES(DatumGetPointer(column->values[row]))};
+}
+
+static void
+add_sketches(Aggregate *aggregate, const AggregateInput *input, const Destinations *to)
+{
+	const Column *column = input->arguments[0];
+	int count = input->rows->count;
+	StoredValue values[BATCH_ROWS];
+
+	for (int i = 0; i < count; i++)
+		values[i] = bytes_at_hand(column, i);
+	for (int i = 0; i < count;)
+	{
+		Sketch *into = ready_to_merge(aggregate, destination_state(aggregate, to, i));
+		size_t merged =
+			to->all_same && into->form == FORM_DENSE && !shape_is_classic(into->shape)
+				? compact_merge_lists(into, values + i, count - i)
+				: 0;
+
+		CHECK_FOR_INTERRUPTS();
+		if (merged > 0)
+		{
+			i += (int) merged;
+			continue;
+		}
+		if (i + 1 < count && values[i + 1].bytes != NULL)
+			stored_prefetch(values[i + 1].bytes, values[i + 1].size);
+		if (values[i].bytes != NULL)
+			hll_merge_bytes(into, values[i].bytes, values[i].size);
+		else if (!column_is_null(column, i))
+			hll_merge_datum(into, column->values[i]);
+		i++;
+	}
+}
+
+static bytea *
+pack_sketch(Aggregate *aggregate, void *state)
+{
+	return sketch_is_blank(state) ? NULL
+								  : (bytea *) DatumGetPointer(hll_encode_state(state));
+}
+
+static void
+merge_sketch(Aggregate *aggregate, void *state, const char *bytes, Size size)
+{
+	hll_merge_bytes(ready_to_merge(aggregate, state), (const uint8 *) bytes, size);
+}
+
+static Datum
+finish_sketch(Aggregate *aggregate, void *state, bool *is_null)
+{
+	return call_final(&((SketchAggregate *) aggregate)->calls,
+					  (NullableDatum){PointerGetDatum(state), sketch_is_blank(state)},
+					  is_null);
+}
+
+Aggregate *
+sketch_aggregate_create(const AggregateSpec *spec, const AggregateHost *host)
+{
+	static const AggregateMethods methods[] = {
+		[AGGREGATE_ADD] = {hash_value, add_hashes, pack_sketch, merge_sketch,
+						   finish_sketch},
+		[AGGREGATE_ADD_FIELDS] = {hash_fields, add_hashes, pack_sketch, merge_sketch,
+								  finish_sketch},
+		[AGGREGATE_UNION] = {NULL, add_sketches, pack_sketch, merge_sketch,
+							 finish_sketch},
+	};
+	SketchAggregate *self = palloc0(sizeof(SketchAggregate));
+
+	Assert(kind_is_sketch(spec->kind));
+	self->argument_type = spec->kind == AGGREGATE_UNION
+							  ? (ArgumentType){-1, false}
+							  : (ArgumentType){sizeof(uint64), true};
+	self->base = (Aggregate){&methods[spec->kind],
+							 spec,
+							 host,
+							 sizeof(Sketch),
+							 .argument_count = 1,
+							 .argument_types = &self->argument_type};
+	aggregate_calls_init(&self->calls, spec->call, host->states, host->finishes);
+	return &self->base;
+}

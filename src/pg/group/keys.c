@@ -1,0 +1,409 @@
+/*
+ * keys.c
+ *	  The codecs that turn each kind of key into words, and back.
+ *
+ *	small	a value of up to four bytes, under a bit that says it is not NULL
+ *	fixed	that bit in a word of its own, then up to 16 bytes
+ *	string	a short string; or a mark and a hash, with the value kept
+ *	hashed	a mark and a hash, with the value kept
+ *	carried	no word, with the value kept
+ */
+#include "pg/group/keys.h"
+
+#include "miscadmin.h"
+#include "nodes/nodeFuncs.h"
+#include "utils/datum.h"
+#include "utils/lsyscache.h"
+
+#include "engine/hash.h"
+#include "pg/group/calls.h"
+#include "pg/group/short_string.h"
+
+#define NOT_NULL_BIT (UINT64CONST(1) << 32)
+#define LONG_STRING_MARK PG_UINT64_MAX
+#define MAX_FIXED_BYTES 16
+
+typedef struct KeyCodec
+{
+	/* Fills the key's words, and any kept value, in each row. */
+	void (*encode)(KeyColumn *key, const KeyLayout *layout, const Column *column,
+				   int rows, Keys *keys);
+
+	/* For words that are not zero and have no kept value, so say everything. */
+	Datum (*decode)(const KeyColumn *key, const uint64 *words);
+} KeyCodec;
+
+struct KeyColumn
+{
+	const KeyCodec *codec;
+	KeyEquality equality;
+	int16 length;
+	bool by_value;
+	int first_word;
+	int word_count;
+	int place; /* of its kept value; -1 if it never has one */
+
+	/* For KEY_BY_OPERATOR. */
+	Oid collation;
+	FmgrInfo hash;
+	FmgrInfo equals;
+};
+
+static void
+encode_small(KeyColumn *key, const KeyLayout *layout, const Column *column, int rows,
+			 Keys *keys)
+{
+	uint64 *words = keys->words + key->first_word;
+	uint64 mask = PG_UINT64_MAX >> spare_bits(key->length);
+	Size stride = layout->words;
+
+	for (int row = 0; row < rows; row++)
+		words[row * stride] = (column->values[row] & mask) | NOT_NULL_BIT;
+	for (int row = 0; row < rows && column->has_nulls; row++)
+		words[row * stride] &= (uint64) column->nulls[row] - 1;
+}
+
+static Datum
+decode_small(const KeyColumn *key, const uint64 *words)
+{
+	return (Datum) datum_get_integer(words[0], spare_bits(key->length));
+}
+
+static void
+encode_fixed(KeyColumn *key, const KeyLayout *layout, const Column *column, int rows,
+			 Keys *keys)
+{
+	uint64 *words = keys->words + key->first_word;
+	Size stride = layout->words;
+
+	for (int row = 0; row < rows; row++, words += stride)
+	{
+		words[0] = !column_is_null(column, row);
+		if (key->by_value)
+			words[1] = column->values[row];
+		else
+		{
+			words[1] = words[key->word_count - 1] = 0;
+			if (words[0] != 0)
+				memcpy(words + 1, DatumGetPointer(column->values[row]), key->length);
+		}
+	}
+}
+
+static Datum
+decode_fixed(const KeyColumn *key, const uint64 *words)
+{
+	return key->by_value ? (Datum) words[1] : PointerGetDatum(words + 1);
+}
+
+/* The first value that is kept makes all of "values" valid. */
+static inline void
+keep_value(int place, const KeyLayout *layout, int rows, Keys *keys, int row,
+		   Datum value)
+{
+	for (int i = 0; !keys->has_values && i < rows * layout->values; i++)
+		keys->values[i] = (NullableDatum){0, true};
+	keys->has_values = true;
+	keys->values[row * layout->values + place] = (NullableDatum){value, false};
+}
+
+static void
+encode_string(KeyColumn *key, const KeyLayout *layout, const Column *column, int rows,
+			  Keys *keys)
+{
+	uint64 *words = keys->words + key->first_word;
+	Size stride = layout->words;
+	bool has_nulls = column->has_nulls;
+	bool in_tuples = column->in_tuples;
+
+	for (int row = 0; row < rows; row++, words += stride)
+	{
+		if (has_nulls && column->nulls[row])
+			words[0] = words[1] = 0;
+		else if (!in_tuples ||
+				 !short_string_pack_from_tuple(column->values[row], words))
+		{
+			bytea *value = DatumGetByteaPP(column->values[row]);
+			Size size = VARSIZE_ANY_EXHDR(value);
+
+			if (size <= SHORT_STRING_MAX)
+			{
+				short_string_pack(VARDATA_ANY(value), size, words);
+				continue;
+			}
+			CHECK_FOR_INTERRUPTS();
+			words[0] = LONG_STRING_MARK;
+			words[1] = hash_string(VARDATA_ANY(value), size);
+			keep_value(key->place, layout, rows, keys, row, PointerGetDatum(value));
+		}
+	}
+}
+
+static Datum
+decode_string(const KeyColumn *key, const uint64 *words)
+{
+	return short_string_unpack(words);
+}
+
+static Size
+size_of(const KeyColumn *key, Datum value)
+{
+	return datumGetSize(value, key->by_value, key->length);
+}
+
+/* Serves carried keys too. */
+static void
+encode_hashed(KeyColumn *key, const KeyLayout *layout, const Column *column, int rows,
+			  Keys *keys)
+{
+	uint64 *words = keys->words + key->first_word;
+
+	for (int row = 0; row < rows; row++, words += layout->words)
+	{
+		Datum value = column->values[row];
+
+		CHECK_FOR_INTERRUPTS();
+		if (column_is_null(column, row))
+		{
+			memset(words, 0, key->word_count * sizeof(uint64));
+			continue;
+		}
+		if (key->length == -1 && key->equality != KEY_CARRIED)
+			value = PointerGetDatum(DatumGetByteaPP(value));
+		keep_value(key->place, layout, rows, keys, row, value);
+		if (key->equality == KEY_BY_OPERATOR)
+			words[0] =
+				NOT_NULL_BIT |
+				DatumGetUInt32(FunctionCall1Coll(&key->hash, key->collation, value));
+		else if (key->equality == KEY_BY_BYTES)
+			words[0] =
+				NOT_NULL_BIT | hash_string(DatumGetPointer(value), size_of(key, value));
+	}
+}
+
+static const KeyCodec small_codec = {encode_small, decode_small};
+static const KeyCodec fixed_codec = {encode_fixed, decode_fixed};
+static const KeyCodec string_codec = {encode_string, decode_string};
+static const KeyCodec hashed_codec = {encode_hashed, NULL};
+
+static void
+choose_codec(KeyColumn *key)
+{
+	if (key->equality != KEY_BY_BYTES || key->length < -1 ||
+		key->length > MAX_FIXED_BYTES)
+	{
+		key->codec = &hashed_codec;
+		key->word_count = key->equality != KEY_CARRIED;
+	}
+	else if (key->length == -1)
+	{
+		key->codec = &string_codec;
+		key->word_count = SHORT_STRING_WORDS;
+	}
+	else if (key->by_value && key->length <= 4)
+	{
+		key->codec = &small_codec;
+		key->word_count = 1;
+	}
+	else
+	{
+		key->codec = &fixed_codec;
+		key->word_count = 1 + (key->length + 7) / 8;
+	}
+}
+
+static void
+find_operator_functions(KeyColumn *key, const KeySpec *spec)
+{
+	Oid hash;
+
+	if (!get_op_hash_functions(spec->equals, &hash, NULL))
+		elog(ERROR, "could not find hash function for hash operator %u", spec->equals);
+	check_right_to_execute(get_opcode(spec->equals), GetUserId(), OBJECT_FUNCTION);
+	key->collation = exprCollation((Node *) spec->expression);
+	fmgr_info(hash, &key->hash);
+	fmgr_info(get_opcode(spec->equals), &key->equals);
+}
+
+/* Allocates in the current context. */
+void
+key_layout_init(KeyLayout *layout, const GroupingSpec *spec)
+{
+	ListCell *cell;
+
+	*layout =
+		(KeyLayout){.column_count = list_length(spec->keys),
+					.columns = palloc0(list_length(spec->keys) * sizeof(KeyColumn))};
+	foreach (cell, spec->keys)
+	{
+		const KeySpec *key_spec = lfirst(cell);
+		KeyColumn *key = &layout->columns[foreach_current_index(cell)];
+
+		key->equality = key_spec->equality;
+		get_typlenbyval(exprType((Node *) key_spec->expression), &key->length,
+						&key->by_value);
+		if (key->equality == KEY_BY_OPERATOR)
+			find_operator_functions(key, key_spec);
+		choose_codec(key);
+		key->first_word = layout->words;
+		key->place = key->codec == &string_codec || key->codec == &hashed_codec
+						 ? layout->values++
+						 : -1;
+		layout->words += key->word_count;
+	}
+	layout->words += spec->sets != NIL;
+}
+
+Keys
+keys_allocate(const KeyLayout *layout, int rows)
+{
+	return (Keys){palloc0((Size) rows * layout->words * sizeof(uint64)),
+				  palloc((Size) rows * layout->values * sizeof(NullableDatum)), false};
+}
+
+/*
+ * Encodes key "number" of each row.  Clear has_values before the first key.  Kept
+ * values point into the column, or into the current memory context.
+ */
+void
+keys_encode(const KeyLayout *layout, int number, const Column *column, int rows,
+			Keys *keys)
+{
+	KeyColumn *key = &layout->columns[number];
+
+	key->codec->encode(key, layout, column, rows, keys);
+}
+
+static inline bool
+has_kept_value(const KeyColumn *column, Keys key)
+{
+	return key.has_values && column->place >= 0 && !key.values[column->place].isnull;
+}
+
+/* For two keys with equal words.  Operators leave garbage in the current context. */
+bool
+key_values_equal(const KeyLayout *layout, Keys first, Keys second)
+{
+	for (int i = 0; i < layout->column_count; i++)
+	{
+		KeyColumn *key = &layout->columns[i];
+
+		if (key->equality == KEY_CARRIED || !has_kept_value(key, first))
+			continue;
+		Assert(has_kept_value(key, second));
+
+		Datum a = first.values[key->place].value;
+		Datum b = second.values[key->place].value;
+
+		if (key->equality == KEY_BY_BYTES
+				? !datum_image_eq(a, b, key->by_value, key->length)
+				: !DatumGetBool(FunctionCall2Coll(&key->equals, key->collation, a, b)))
+			return false;
+	}
+	return true;
+}
+
+/* Fills every place of "to", with copies in the current context. */
+void
+key_copy_values(const KeyLayout *layout, Keys from, NullableDatum *to)
+{
+	for (int i = 0; i < layout->column_count; i++)
+	{
+		const KeyColumn *key = &layout->columns[i];
+
+		if (has_kept_value(key, from))
+			to[key->place] = (NullableDatum){
+				datumCopy(from.values[key->place].value, key->by_value, key->length),
+				false};
+		else if (key->place >= 0)
+			to[key->place] = (NullableDatum){0, true};
+	}
+}
+
+/* The key that a grouping set sees: NULL but for the "kept" columns. */
+void
+key_restrict(const KeyLayout *layout, Keys from, const List *kept, int set_number,
+			 Keys *to)
+{
+	ListCell *cell;
+
+	memset(to->words, 0, layout->words * sizeof(uint64));
+	to->words[layout->words - 1] = set_number;
+	to->has_values = false;
+	foreach (cell, kept)
+	{
+		const KeyColumn *key = &layout->columns[lfirst_int(cell)];
+
+		memcpy(to->words + key->first_word, from.words + key->first_word,
+			   key->word_count * sizeof(uint64));
+		if (has_kept_value(key, from))
+			keep_value(key->place, layout, 1, to, 0, from.values[key->place].value);
+	}
+}
+
+/* The values point into the key, or into the current memory context. */
+void
+key_decode(const KeyLayout *layout, Keys key, Datum *values, bool *nulls)
+{
+	for (int i = 0; i < layout->column_count; i++)
+	{
+		const KeyColumn *column = &layout->columns[i];
+		const uint64 *words = key.words + column->first_word;
+
+		nulls[i] = false;
+		if (has_kept_value(column, key))
+			values[i] = key.values[column->place].value;
+		else if (column->word_count > 0 && words[0] != 0)
+			values[i] = column->codec->decode(column, words);
+		else
+			nulls[i] = true;
+	}
+}
+
+/* The bytes that key_values_write takes: a flag for each place, and the values. */
+Size
+key_values_size(const KeyLayout *layout, Keys key)
+{
+	Size size = layout->values;
+
+	for (int i = 0; i < layout->column_count && key.has_values; i++)
+	{
+		const KeyColumn *column = &layout->columns[i];
+
+		if (has_kept_value(column, key))
+			size += datumEstimateSpace(key.values[column->place].value, false,
+									   column->by_value, column->length);
+	}
+	return size;
+}
+
+/* Returns the end of what it wrote. */
+char *
+key_values_write(const KeyLayout *layout, Keys key, char *out)
+{
+	for (int i = 0; i < layout->column_count; i++)
+	{
+		const KeyColumn *column = &layout->columns[i];
+
+		if (column->place >= 0)
+			*out++ = (char) has_kept_value(column, key);
+		if (has_kept_value(column, key))
+			datumSerialize(key.values[column->place].value, false, column->by_value,
+						   column->length, &out);
+	}
+	return out;
+}
+
+/* The inverse, into row "row" of "rows", with copies in the current context. */
+char *
+key_values_read(const KeyLayout *layout, char *in, int row, int rows, Keys *keys)
+{
+	for (int place = 0; place < layout->values; place++)
+	{
+		bool is_null;
+
+		if (*in++)
+			keep_value(place, layout, rows, keys, row, datumRestore(&in, &is_null));
+	}
+	return in;
+}

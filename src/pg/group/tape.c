@@ -1,0 +1,137 @@
+/*
+ * tape.c
+ *	  A tape's blocks, in memory while there is room and then in a temporary file.
+ *
+ * No record crosses a block, so records are written and read in place.
+ */
+#include "pg/group/tape.h"
+
+#include "miscadmin.h"
+#include "utils/memutils.h"
+
+/* A power of two, which a memory context does not round up. */
+#define BLOCK_BYTES 8192
+
+struct TapeBlock
+{
+	Size size; /* of its records, once it is finished */
+	char records[FLEXIBLE_ARRAY_MEMBER];
+};
+
+#define BLOCK_HEADER_BYTES offsetof(TapeBlock, records)
+
+static TapeBlock *
+allocate_block(const TapeStore *store, Size size)
+{
+	return MemoryContextAllocHuge(store->context, BLOCK_HEADER_BYTES + size);
+}
+
+/* Finishes the open block. */
+void
+tape_put_away(TapeStore *store, Tape *tape)
+{
+	MemoryContext caller = MemoryContextSwitchTo(store->context);
+	TapeBlock *block = tape->open;
+	Size space = GetMemoryChunkSpace(block);
+
+	block->size = tape->next - block->records;
+	if (tape->file == NULL && store->held_bytes + space <= store->held_limit)
+	{
+		store->held_bytes += space;
+		tape->held = lappend(tape->held, block);
+	}
+	else
+	{
+		if (tape->file == NULL)
+			tape->file = BufFileCreateTemp(false);
+		BufFileWrite(tape->file, block, BLOCK_HEADER_BYTES + block->size);
+		store->disk_bytes += BLOCK_HEADER_BYTES + block->size;
+		pfree(block);
+	}
+	tape->open = NULL;
+	tape->next = tape->end = NULL;
+	MemoryContextSwitchTo(caller);
+}
+
+/* Starts a block with room for at least "size" bytes. */
+void
+tape_open_block(TapeStore *store, Tape *tape, Size size)
+{
+	CHECK_FOR_INTERRUPTS();
+	if (tape->open != NULL)
+		tape_put_away(store, tape);
+	tape->oversized = size > BLOCK_BYTES - BLOCK_HEADER_BYTES;
+	size = Max(size, BLOCK_BYTES - BLOCK_HEADER_BYTES);
+	tape->open = allocate_block(store, size);
+	tape->next = tape->open->records;
+	tape->end = tape->next + size;
+}
+
+/* Ends the writing. */
+void
+tape_rewind(Tape *tape)
+{
+	if (tape->open != NULL)
+		tape->open->size = tape->next - tape->open->records;
+	tape->next = tape->end = NULL;
+	if (tape->file != NULL && BufFileSeek(tape->file, 0, 0, SEEK_SET) != 0)
+		ereport(ERROR, errcode_for_file_access(),
+				errmsg("could not rewind hll temporary file"));
+}
+
+/* Returns false at the end of the file, if that is allowed here. */
+static bool
+read_bytes(BufFile *file, void *bytes, Size size, bool may_end)
+{
+	Size got = BufFileRead(file, bytes, size);
+
+	if (got != size && !(got == 0 && may_end))
+		ereport(
+			ERROR, errcode_for_file_access(),
+			errmsg("could not read from hll temporary file: read only %zu of %zu bytes",
+				   got, size));
+	return got == size;
+}
+
+static TapeBlock *
+take_first_block(const TapeStore *store, Tape *tape)
+{
+	TapeBlock *block = tape->open;
+	Size size;
+
+	if (tape->held_read < list_length(tape->held))
+		return list_nth(tape->held, tape->held_read++);
+	if (tape->file != NULL && read_bytes(tape->file, &size, sizeof(size), true))
+	{
+		block = allocate_block(store, size);
+		block->size = size;
+		read_bytes(tape->file, block->records, size, false);
+	}
+	else
+		tape->open = NULL;
+	return block;
+}
+
+/* Returns false at the end of the tape. */
+bool
+tape_read_block(TapeStore *store, Tape *tape)
+{
+	CHECK_FOR_INTERRUPTS();
+	if (tape->reading != NULL)
+		pfree(tape->reading);
+	tape->reading = take_first_block(store, tape);
+	if (tape->reading == NULL)
+		return false;
+	tape->next = tape->reading->records;
+	tape->end = tape->next + tape->reading->size;
+	return true;
+}
+
+/* Blocks that were not read go with the store's context. */
+void
+tape_close(Tape *tape)
+{
+	list_free(tape->held);
+	if (tape->file != NULL)
+		BufFileClose(tape->file);
+}

@@ -1,0 +1,80 @@
+/*
+ * tape.h
+ *	  Records that are written once and then read once, in the same order.
+ */
+#ifndef HLL_TAPE_H
+#define HLL_TAPE_H
+
+#include "pg/support/compat.h"
+
+#include "nodes/pg_list.h"
+#include "storage/buffile.h"
+
+/* What the tapes of one node share. */
+typedef struct TapeStore
+{
+	MemoryContext context;
+	Size held_limit; /* past it, full blocks go to disk */
+	Size held_bytes; /* read or not: the context keeps their memory */
+	uint64 disk_bytes;
+} TapeStore;
+
+typedef struct TapeBlock TapeBlock;
+
+/* All zeros is an empty tape.  Records lie in "held", then "file", then "open". */
+typedef struct Tape
+{
+	List *held; /* of TapeBlock */
+	int held_read;
+	BufFile *file;
+	TapeBlock *open;
+	TapeBlock *reading;
+	char *next; /* in the block being written or read */
+	char *end;
+	bool oversized; /* is the open block one large record's? */
+} Tape;
+
+extern void tape_open_block(TapeStore *store, Tape *tape, Size size);
+extern void tape_put_away(TapeStore *store, Tape *tape);
+extern void tape_rewind(Tape *tape);
+extern bool tape_read_block(TapeStore *store, Tape *tape);
+extern void tape_close(Tape *tape);
+
+/* Where to write a record of at most "size" bytes, with no alignment. */
+static inline char *
+tape_reserve(TapeStore *store, Tape *tape, Size size)
+{
+	if (unlikely((Size) (tape->end - tape->next) < size))
+		tape_open_block(store, tape, size);
+	return tape->next;
+}
+
+static inline void
+tape_skip_to(Tape *tape, char *end_of_record)
+{
+	Assert(end_of_record > tape->next && end_of_record <= tape->end);
+	tape->next = end_of_record;
+}
+
+/* A large record must not stay in the open block, which no limit counts. */
+static inline void
+tape_wrote(TapeStore *store, Tape *tape, char *end_of_record)
+{
+	tape_skip_to(tape, end_of_record);
+	if (unlikely(tape->oversized))
+		tape_put_away(store, tape);
+}
+
+/*
+ * After tape_rewind: the next record, or NULL at the end.  It is good until the next
+ * call, before which the caller must skip over it.
+ */
+static inline char *
+tape_peek(TapeStore *store, Tape *tape)
+{
+	if (unlikely(tape->next == tape->end) && !tape_read_block(store, tape))
+		return NULL;
+	return tape->next;
+}
+
+#endif
