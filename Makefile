@@ -2,9 +2,16 @@ EXTENSION = hll
 MODULE_big = hll
 
 CORE_SOURCES := $(sort $(shell find src/engine src/format -name '*.c'))
-SERVER_SOURCES := $(sort $(shell find src/pg -name '*.c'))
+SERVER_SOURCES = $(filter-out $(if $(filter 0,$(FAST_PATHS)),$(PRIVATE_SOURCES)), \
+	$(sort $(shell find src/pg -name '*.c')))
 ALL_HEADERS := $(shell find src -name '*.h')
 OBJS = $(CORE_SOURCES:.c=.o) $(SERVER_SOURCES:.c=.o)
+
+# The fast paths use the server's private fields, and keep 64-bit values in a Datum.
+# They are built only for servers that they were checked on; FAST_PATHS=1 tries another.
+PRIVATE_SOURCES = $(addsuffix /%,$(addprefix src/pg/,approximate plan exec group)) src/pg/support/toast.c
+CHECKED_MAJORS = 14 15 16 17 18 19
+FAST_PATHS ?= $(if $(and $(filter $(CHECKED_MAJORS),$(SERVER_MAJOR)),$(SERVER_IS_64_BIT)),1,0)
 
 DATA = hll--1.0.sql hll--1.0--1.1.sql hll--1.1--1.2.sql upgrade/hll--2.15.sql
 
@@ -20,7 +27,7 @@ EXTRA_CLEAN = build
 
 # A fused multiply-add would make estimates differ from one CPU to another.
 PORTABLE_CFLAGS = -ffp-contract=off
-PG_CPPFLAGS = -Isrc $(if $(SERVER_ASSERTS),,-DHLL_NO_ASSERTIONS)
+PG_CPPFLAGS = -Isrc -DHLL_FAST_PATHS=$(FAST_PATHS) $(if $(SERVER_ASSERTS),,-DHLL_NO_ASSERTIONS)
 PG_CFLAGS = $(PORTABLE_CFLAGS) $(CFLAGS_VECTORIZE) -fvisibility=hidden -Wno-declaration-after-statement
 SHLIB_LINK = -lm
 
@@ -30,7 +37,10 @@ override with_llvm = no
 PG_CONFIG ?= pg_config
 PGXS := $(wildcard $(shell $(PG_CONFIG) --pgxs 2>/dev/null))
 SERVER_HEADER := $(wildcard $(shell $(PG_CONFIG) --includedir-server 2>/dev/null)/postgres.h)
-SERVER_ASSERTS := $(shell grep -s 'define USE_ASSERT_CHECKING 1' $(dir $(SERVER_HEADER))pg_config.h)
+server_defines = $(shell sed -n 's/^.define $(1) //p' $(dir $(SERVER_HEADER))pg_config.h 2>/dev/null)
+SERVER_ASSERTS := $(call server_defines,USE_ASSERT_CHECKING)
+SERVER_MAJOR := $(call server_defines,PG_MAJORVERSION_NUM)
+SERVER_IS_64_BIT := $(filter 8,$(call server_defines,SIZEOF_VOID_P))
 
 ifneq ($(and $(PGXS),$(SERVER_HEADER)),)
 include $(PGXS)
@@ -56,7 +66,7 @@ remove-old-bitcode:
 	$(if $(pkglibdir),rm -rf '$(DESTDIR)$(pkglibdir)/bitcode/hll' '$(DESTDIR)$(pkglibdir)/bitcode/hll.index.bc')
 
 # Changes when PG_CONFIG names another server, so that the objects are built anew for it.
-BUILT_FOR = $(SERVER_HEADER) $(VERSION_NUM)
+BUILT_FOR = $(SERVER_HEADER) $(VERSION_NUM) $(FAST_PATHS)
 build/server: FORCE
 	@mkdir -p build
 	@echo '$(BUILT_FOR)' | cmp -s - $@ || echo '$(BUILT_FOR)' >$@

@@ -15,9 +15,11 @@ void
 _PG_init(void)
 {
 	kernels_choose();
-	define_settings();
+#if HLL_FAST_PATHS
 	direct_scan_install();
 	approximate_install();
+#endif
+	define_settings();
 }
 
 /*
@@ -30,6 +32,8 @@ PG_FUNCTION_INFO_V1(hll_planner_support);
 Datum
 hll_planner_support(PG_FUNCTION_ARGS)
 {
+#if HLL_FAST_PATHS
 	direct_scan_take_last_turn();
+#endif
 	PG_RETURN_POINTER(NULL);
 }

@@ -15,8 +15,6 @@
 
 /* hooks.c */
 extern void approximate_install(void);
-extern void approximate_assign_enabled(bool value, void *extra);
-extern void approximate_assign_precision(int value, void *extra);
 
 /* survey.c */
 typedef struct Survey

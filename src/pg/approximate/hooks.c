@@ -26,6 +26,8 @@
 #include "utils/plancache.h"
 #include "utils/syscache.h"
 
+#include "pg/support/settings.h"
+
 /* The settings, as their assign hooks last saw them. */
 static bool enabled = false;
 static int precision = 0;
@@ -289,13 +291,35 @@ after_preloading(void)
 	install_if_wanted();
 }
 
+/* The settings' assign hooks.  A change drops the plans that were made without it. */
+static void
+assign_enabled(bool value, void *extra)
+{
+	if (value != enabled)
+		ResetPlanCache();
+	enabled = value;
+	install_if_wanted();
+}
+
+static void
+assign_precision(int value, void *extra)
+{
+	if (enabled && value != precision)
+		ResetPlanCache();
+	precision = value;
+}
+
 /*
- * Citus will not start if it finds these hooks taken, so they wait until every
- * preloaded library has had its turn.
+ * Sets the rewrite up, before the settings are defined.  Citus will not start if it
+ * finds the hooks taken, so they wait until every preloaded library has had its turn.
  */
 void
 approximate_install(void)
 {
+	setting_set_assign_hook(SETTING_APPROXIMATE,
+							(AssignHook){.boolean = assign_enabled});
+	setting_set_assign_hook(SETTING_APPROXIMATE_PRECISION,
+							(AssignHook){.integer = assign_precision});
 	if (process_shared_preload_libraries_in_progress)
 	{
 		previous_shmem_startup = shmem_startup_hook;
@@ -304,22 +328,4 @@ approximate_install(void)
 	}
 	may_install = true;
 	install_if_wanted();
-}
-
-/* The settings' assign hooks.  A change drops the plans that were made without it. */
-void
-approximate_assign_enabled(bool value, void *extra)
-{
-	if (value != enabled)
-		ResetPlanCache();
-	enabled = value;
-	install_if_wanted();
-}
-
-void
-approximate_assign_precision(int value, void *extra)
-{
-	if (enabled && value != precision)
-		ResetPlanCache();
-	precision = value;
 }

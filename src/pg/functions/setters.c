@@ -10,6 +10,7 @@
 #include "format/stored.h"
 #include "pg/support/function.h"
 
+#if HLL_FAST_PATHS
 static struct config_generic *
 find_record(const char *name)
 {
@@ -28,12 +29,29 @@ find_record(const char *name)
 }
 
 /*
+ * Lets an override replace the values that came from SET, the current one and those
+ * that the server has saved to go back to.  They outrank it, and no function of the
+ * server's changes them.
+ */
+static void
+demote_saved_values(const char *name, int value)
+{
+	struct config_generic *record = find_record(name);
+
+	record->source = Min(record->source, PGC_S_OVERRIDE);
+	for (GucStack *saved = record->stack; saved != NULL; saved = saved->prev)
+	{
+		saved->source = Min(saved->source, PGC_S_OVERRIDE);
+		if (saved->state == GUC_SET_LOCAL)
+			saved->masked.val.intval = value;
+	}
+}
+#endif
+
+/*
  * Sets an integer for the rest of the session, whatever is rolled back or reset.
- * postgresql-hll's setters do that, and connection pools rely on it.
- *
- * An override replaces the current value and those that the server has saved to
- * go back to, but not the ones that came from SET, which outranks it.  No
- * function changes those, so they are demoted here.
+ * postgresql-hll's setters do that, and connection pools rely on it.  On an unchecked
+ * server, a value that came from SET stays.
  */
 static void
 setting_override(Setting setting, int value)
@@ -45,17 +63,10 @@ setting_override(Setting setting, int value)
 
 	/* This refuses a bad value, or parallel mode, before anything has changed. */
 	SetConfigOption(name, text, PGC_USERSET, PGC_S_OVERRIDE);
-
-	struct config_generic *record = find_record(name);
-
-	record->source = Min(record->source, PGC_S_OVERRIDE);
-	for (GucStack *saved = record->stack; saved != NULL; saved = saved->prev)
-	{
-		saved->source = Min(saved->source, PGC_S_OVERRIDE);
-		if (saved->state == GUC_SET_LOCAL)
-			saved->masked.val.intval = value;
-	}
+#if HLL_FAST_PATHS
+	demote_saved_values(name, value);
 	SetConfigOption(name, text, PGC_USERSET, PGC_S_OVERRIDE);
+#endif
 }
 
 PG_FUNCTION_INFO_V1(hll_set_defaults);

@@ -19,14 +19,12 @@
 static AggregateKind
 sketch_kind(const AggTransInfo *state)
 {
-	if (state->aggtranstype != INTERNALOID ||
-		state->transfn_oid < FirstNormalObjectId || !OidIsValid(state->deserialfn_oid))
-		return AGGREGATE_GENERIC;
-	if (state_is_added_sketch(state->transfn_oid, state->deserialfn_oid))
-		return AGGREGATE_ADD;
-	return state_is_merged_sketch(state->transfn_oid, state->deserialfn_oid)
-			   ? AGGREGATE_UNION
-			   : AGGREGATE_GENERIC;
+	Transition transition =
+		classify_transition(state->transfn_oid, state->deserialfn_oid);
+
+	return transition == TRANSITION_FOREIGN ? AGGREGATE_GENERIC
+		   : transition == TRANSITION_UNION ? AGGREGATE_UNION
+											: AGGREGATE_ADD;
 }
 
 /* A query with no sketch in it is none of our business. */
@@ -53,6 +51,15 @@ Oid
 transition_function(const PlannerInfo *root, const Aggref *call)
 {
 	return state_of(root, call)->transfn_oid;
+}
+
+bool
+hashes_natively(const PlannerInfo *root, const Aggref *call)
+{
+	const AggTransInfo *state = state_of(root, call);
+
+	return classify_transition(state->transfn_oid, state->deserialfn_oid) ==
+		   TRANSITION_ADD_VALUE;
 }
 
 static AggregateKind
@@ -110,7 +117,7 @@ is_plain_row(const Request *request, const Aggref *call)
 	const RowExpr *row = (RowExpr *) aggregate_argument(call, 0);
 
 	return IsA(row, RowExpr) && row->row_typeid == RECORDOID && row->args != NIL &&
-		   transition_hashes_natively(transition_function(request->root, call));
+		   hashes_natively(request->root, call);
 }
 
 /* Returns the numbers of these expressions.  Aggregates share equal ones. */

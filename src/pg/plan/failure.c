@@ -114,7 +114,7 @@ aggregate_may_fail(const PlannerInfo *root, const AggregateSpec *aggregate)
 	{
 		case AGGREGATE_ADD:
 		case AGGREGATE_ADD_FIELDS:
-			if (transition_hashes_natively(transition_function(root, call)))
+			if (hashes_natively(root, call))
 				return !expression_is_countable((Node *) aggregate_argument(call, 0));
 			return !type_is_hashval(type) && type != INT4OID && type != INT8OID;
 		case AGGREGATE_UNION:

@@ -20,8 +20,6 @@ make_paths(Request *request)
 {
 	if (!setting_value(SETTING_ENABLE_DIRECT_SCAN))
 		refuse(request, "hll.enable_direct_scan is off.");
-	else if (!HLL_DIRECT_SCAN)
-		refuse(request, "It is not tested on this kind of server.");
 	else if (understand_query(request))
 		return IS_JOIN_REL(request->input) ? paths_for_join(request)
 										   : paths_for_table(request);

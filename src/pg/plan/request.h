@@ -12,6 +12,8 @@
 
 #include "nodes/pathnodes.h"
 
+#include "pg/support/internals.h"
+
 /*
  * What a row or an operator costs in a loop over a batch, beside its cost in the
  * executor.  "make bench" measures a third or less.
@@ -53,6 +55,7 @@ extern PathTarget *target_of(const Request *request, List *expressions);
 /* aggregates.c */
 extern bool query_has_sketch(const PlannerInfo *root);
 extern bool understand_aggregate(Request *request, Aggref *call);
+extern bool hashes_natively(const PlannerInfo *root, const Aggref *call);
 extern Oid transition_function(const PlannerInfo *root, const Aggref *call);
 
 /* failure.c */

@@ -26,22 +26,6 @@
 
 #define EXTENSION_NAME "hll"
 
-extern Datum hll_hash_1byte(PG_FUNCTION_ARGS);
-extern Datum hll_hash_2byte(PG_FUNCTION_ARGS);
-extern Datum hll_hash_4byte(PG_FUNCTION_ARGS);
-extern Datum hll_hash_8byte(PG_FUNCTION_ARGS);
-extern Datum hll_hash_varlena(PG_FUNCTION_ARGS);
-extern Datum hll_hash_any(PG_FUNCTION_ARGS);
-extern Datum hll_add_value_trans(PG_FUNCTION_ARGS);
-extern Datum hll_add_for_trans(PG_FUNCTION_ARGS);
-extern Datum hll_add_trans0(PG_FUNCTION_ARGS);
-extern Datum hll_add_trans1(PG_FUNCTION_ARGS);
-extern Datum hll_add_trans2(PG_FUNCTION_ARGS);
-extern Datum hll_add_trans3(PG_FUNCTION_ARGS);
-extern Datum hll_add_trans4(PG_FUNCTION_ARGS);
-extern Datum hll_union_trans(PG_FUNCTION_ARGS);
-extern Datum hll_deserialize(PG_FUNCTION_ARGS);
-
 /* By symbol and not by address, so that asking about a type loads no library. */
 static bool
 type_is_read_by(Oid type, const char *symbol)
@@ -81,54 +65,61 @@ type_is_hashval(Oid type)
 }
 
 /*
- * The C function that a call runs.  That is the server's wrapper for a function
- * with SECURITY DEFINER or a SET clause, so no fast path passes those by.
+ * Returns the C function that a call runs, if that is in the named library; or "".
+ * A function with SECURITY DEFINER or a SET clause runs the server's wrapper, so no
+ * fast path passes those by.
  */
-static PGFunction
-function_address(Oid function)
+const char *
+function_symbol_in(Oid function, const char *library)
 {
-	FmgrInfo info;
+	char *path;
+	char *symbol;
 
-	fmgr_info(function, &info);
-	return info.fn_addr;
+	if (function < FirstNormalObjectId)
+		return "";
+	fmgr_symbol(function, &path, &symbol);
+	if (path == NULL)
+		return "";
+
+	const char *file =
+		last_dir_separator(path) != NULL ? last_dir_separator(path) + 1 : path;
+
+	/* A version or a suffix may follow the library's name. */
+	return strcspn(file, "-.") == strlen(library) &&
+				   strncmp(file, library, strlen(library)) == 0
+			   ? symbol
+			   : "";
+}
+
+/* Is the function one of ours whose C name starts so? */
+static bool
+own_symbol_starts_with(Oid function, const char *prefix)
+{
+	return strncmp(function_symbol_in(function, EXTENSION_NAME), prefix,
+				   strlen(prefix)) == 0;
 }
 
 /* Is it one of the hll_hash_* functions? */
 bool
 function_is_classic_hash(Oid function)
 {
-	PGFunction address = function_address(function);
-
-	return address == hll_hash_1byte || address == hll_hash_2byte ||
-		   address == hll_hash_4byte || address == hll_hash_8byte ||
-		   address == hll_hash_varlena || address == hll_hash_any;
+	return own_symbol_starts_with(function, "hll_hash_");
 }
 
-/* Do these aggregate functions add values to a sketch, and pass it on as we do? */
-bool
-state_is_added_sketch(Oid transition, Oid deserialize)
+/* Says what an aggregate does with our state, given two of its functions. */
+Transition
+classify_transition(Oid transition, Oid deserialize)
 {
-	PGFunction add = function_address(transition);
-
-	return (add == hll_add_value_trans || add == hll_add_for_trans ||
-			add == hll_add_trans0 || add == hll_add_trans1 || add == hll_add_trans2 ||
-			add == hll_add_trans3 || add == hll_add_trans4) &&
-		   function_address(deserialize) == hll_deserialize;
-}
-
-/* The same for functions that merge sketches. */
-bool
-state_is_merged_sketch(Oid transition, Oid deserialize)
-{
-	return function_address(transition) == hll_union_trans &&
-		   function_address(deserialize) == hll_deserialize;
-}
-
-/* Does it hash a value as hasher_create says? */
-bool
-transition_hashes_natively(Oid transition)
-{
-	return function_address(transition) == hll_add_value_trans;
+	if (!own_symbol_starts_with(deserialize, "hll_deserialize"))
+		return TRANSITION_FOREIGN;
+	if (own_symbol_starts_with(transition, "hll_add_value_trans"))
+		return TRANSITION_ADD_VALUE;
+	if (own_symbol_starts_with(transition, "hll_add_trans"))
+		return TRANSITION_ADD_HASH;
+	if (own_symbol_starts_with(transition, "hll_add_for_trans"))
+		return TRANSITION_ADD_FOR_SYSTEM;
+	return own_symbol_starts_with(transition, "hll_union_trans") ? TRANSITION_UNION
+																 : TRANSITION_FOREIGN;
 }
 
 /* Returns false if the database does not have the extension. */

@@ -7,13 +7,22 @@
 
 #include "pg/support/compat.h"
 
+/* What an aggregate's transition function does. */
+typedef enum Transition
+{
+	TRANSITION_FOREIGN,		   /* its state is not a sketch of ours */
+	TRANSITION_ADD_VALUE,	   /* hashes a value of any type */
+	TRANSITION_ADD_HASH,	   /* adds a hash value to a classic sketch */
+	TRANSITION_ADD_FOR_SYSTEM, /* hashes a value as another system does */
+	TRANSITION_UNION
+} Transition;
+
 /* From an OID to what it is.  A domain counts as its base type. */
 extern bool type_is_sketch(Oid type);
 extern bool type_is_hashval(Oid type);
 extern bool function_is_classic_hash(Oid function);
-extern bool state_is_added_sketch(Oid transition, Oid deserialize);
-extern bool state_is_merged_sketch(Oid transition, Oid deserialize);
-extern bool transition_hashes_natively(Oid transition);
+extern const char *function_symbol_in(Oid function, const char *library);
+extern Transition classify_transition(Oid transition, Oid deserialize);
 
 /* The extension, as the current database has it. */
 typedef struct Installation

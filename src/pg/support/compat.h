@@ -13,13 +13,10 @@
 #error "hll needs PostgreSQL 14 or later"
 #endif
 
-/*
- * The direct scan leans on planner and heap internals, and keeps 64-bit values in a
- * Datum.  It is offered only on servers like those that it has been tested on.
- * -DHLL_DIRECT_SCAN=1 tries another.
+/* The Makefile sets this to 0 on a server whose private fields have not been checked.
  */
-#ifndef HLL_DIRECT_SCAN
-#define HLL_DIRECT_SCAN (PG_VERSION_NUM < 200000 && SIZEOF_VOID_P == 8)
+#ifndef HLL_FAST_PATHS
+#define HLL_FAST_PATHS 1
 #endif
 
 #if PG_VERSION_NUM < 150000
@@ -82,43 +79,6 @@ typedef int CacheIdentifier;
 #define HLL_MODULE_MAGIC PG_MODULE_MAGIC_EXT(.name = "hll", .version = "1.2")
 #else
 #define HLL_MODULE_MAGIC PG_MODULE_MAGIC
-#endif
-
-/* The planner's and the executor's internals, which only the direct scan uses. */
-#if PG_VERSION_NUM >= 160000
-#define TABLE_COUNT(status, name) ((status)->counts.name)
-#else
-#define TABLE_COUNT(status, name) ((status)->t_counts.t_##name)
-#endif
-
-#if PG_VERSION_NUM >= 180000
-#define BITMAP_NEEDS_RECHECK(node) ((node)->recheck)
-#define COPY_DISABLED_NODES(to, from) ((to)->disabled_nodes = (from)->disabled_nodes)
-
-/* A query's outputs say that grouping sets may blank their columns. */
-#define BEFORE_GROUPING_SETS(root, node)                                               \
-	((root)->parse->hasGroupRTE && (root)->parse->groupingSets != NIL                  \
-		 ? remove_nulling_relids(node, bms_make_singleton((root)->group_rtindex),      \
-								 NULL)                                                 \
-		 : (node))
-#else
-#define BITMAP_NEEDS_RECHECK(node) ((node)->tbmres->recheck)
-#define COPY_DISABLED_NODES(to, from) ((void) 0)
-#define BEFORE_GROUPING_SETS(root, node) (node)
-#endif
-
-#if PG_VERSION_NUM >= 190000
-#define HEAP_SCAN_FLAGS(node)                                                          \
-	, ScanRelIsReadOnly(node) ? SO_HINT_REL_READ_ONLY : SO_NONE
-#define CREATE_MATERIAL_PATH(child) create_material_path((child)->parent, child, true)
-#define CREATE_APPEND_PATH(root, rel, paths, partial_paths, workers, aware)            \
-	create_append_path(root, rel, (AppendPathInput){paths, partial_paths, NIL}, NIL,   \
-					   NULL, workers, aware, -1)
-#else
-#define HEAP_SCAN_FLAGS(node)
-#define CREATE_MATERIAL_PATH(child) create_material_path((child)->parent, child)
-#define CREATE_APPEND_PATH(root, rel, paths, partial_paths, workers, aware)            \
-	create_append_path(root, rel, paths, partial_paths, NIL, NULL, workers, aware, -1)
 #endif
 
 #endif

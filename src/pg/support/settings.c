@@ -19,7 +19,6 @@
 #include "utils/guc.h"
 
 #include "format/stored.h"
-#include "pg/approximate/approximate.h"
 
 #define MAX_EXPTHRESH 8192
 
@@ -31,13 +30,11 @@ typedef struct Definition
 	int initial;
 	int flags;
 	bool is_boolean;
-	GucBoolAssignHook assign_boolean;
 
 	/* For an integer. */
 	int lowest;
 	int highest;
 	GucIntCheckHook check;
-	GucIntAssignHook assign_integer;
 } Definition;
 
 static bool check_expthresh(int *value, void **extra, GucSource source);
@@ -76,16 +73,16 @@ static const Definition definitions[SETTING_COUNT] = {
 	[SETTING_APPROXIMATE] =
 		{"hll.approximate_count_distinct",
 		 "Lets read-only queries answer count(DISTINCT) with an estimate.",
-		 .is_boolean = true, .initial = false, .flags = GUC_EXPLAIN,
-		 .assign_boolean = approximate_assign_enabled},
+		 .is_boolean = true, .initial = false, .flags = GUC_EXPLAIN},
 	[SETTING_APPROXIMATE_PRECISION] =
 		{"hll.count_distinct_precision",
 		 "Sets the precision of an approximate count(DISTINCT).",
 		 .initial = DEFAULT_PRECISION, .flags = GUC_EXPLAIN, .lowest = MIN_PRECISION,
-		 .highest = MAX_PRECISION, .assign_integer = approximate_assign_precision},
+		 .highest = MAX_PRECISION},
 };
 
 static bool defined = false;
+static AssignHook assign_hooks[SETTING_COUNT];
 static union
 {
 	int integer;
@@ -108,7 +105,15 @@ check_expthresh(int *value, void **extra, GucSource source)
 	return false;
 }
 
-/* Does nothing if that is done already, or cannot be done now. */
+/* Has the server call the hook with each new value.  Call before define_settings. */
+void
+setting_set_assign_hook(Setting setting, AssignHook hook)
+{
+	Assert(!defined);
+	assign_hooks[setting] = hook;
+}
+
+/* Defines the settings, unless that is done already or cannot be done now. */
 void
 define_settings(void)
 {
@@ -121,12 +126,12 @@ define_settings(void)
 		if (d->is_boolean)
 			DefineCustomBoolVariable(d->name, d->description, d->detail,
 									 &values[i].boolean, d->initial, PGC_USERSET,
-									 d->flags, NULL, d->assign_boolean, NULL);
+									 d->flags, NULL, assign_hooks[i].boolean, NULL);
 		else
 			DefineCustomIntVariable(d->name, d->description, d->detail,
 									&values[i].integer, d->initial, d->lowest,
 									d->highest, PGC_USERSET, d->flags, d->check,
-									d->assign_integer, NULL);
+									assign_hooks[i].integer, NULL);
 	}
 	defined = true;
 	MarkGUCPrefixReserved("hll");

@@ -26,7 +26,14 @@ typedef enum Setting
 	SETTING_COUNT
 } Setting;
 
+typedef union AssignHook
+{
+	void (*boolean)(bool value, void *extra);
+	void (*integer)(int value, void *extra);
+} AssignHook;
+
 /* settings.c */
+extern void setting_set_assign_hook(Setting setting, AssignHook hook);
 extern void define_settings(void);
 extern int setting_value(Setting setting);
 extern const char *setting_name(Setting setting);

@@ -213,7 +213,7 @@ direct_toast_fetch(const bytea *external, size_t limit)
 {
 	struct varatt_external pointer;
 
-	if (!HLL_DIRECT_SCAN || !setting_value(SETTING_ENABLE_DIRECT_SCAN) ||
+	if (!setting_value(SETTING_ENABLE_DIRECT_SCAN) ||
 		!VARATT_IS_EXTERNAL_ONDISK(external))
 		return NULL;
 	if (hint.pause > 0)

@@ -7,6 +7,10 @@
 
 #include "pg/support/compat.h"
 
+#if HLL_FAST_PATHS
 extern bytea *direct_toast_fetch(const bytea *external, size_t limit);
+#else
+#define direct_toast_fetch(external, limit) NULL
+#endif
 
 #endif

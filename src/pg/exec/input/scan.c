@@ -9,6 +9,7 @@
 
 #include "pg/exec/nodes.h"
 #include "pg/exec/input/source.h"
+#include "pg/support/internals.h"
 
 typedef struct DirectScanState
 {

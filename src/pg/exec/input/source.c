@@ -18,6 +18,7 @@
 #include "pgstat.h"
 #include "storage/bufmgr.h"
 
+#include "pg/support/internals.h"
 #include "pg/support/prefetch.h"
 
 /* Twice this many are pinned, which must leave room in a scan's ring of buffers. */
