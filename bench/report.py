@@ -42,6 +42,9 @@ class Report:
     missed: list[str] = field(default_factory=list)
     charted: dict[str, Sequence[Comparison]] = field(default_factory=dict)
 
+    def note(self, text: str) -> None:
+        self.parts.append(f"{text}\n")
+
     def table(self, title: str, heads: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         rule = ["---"] + ["--:"] * (len(heads) - 1)
         lines = "".join(f"| {' | '.join(row)} |\n" for row in [heads, rule, *rows])

@@ -3,13 +3,16 @@
 Usage: run.py [SECTION...]
 
 It needs about 10 GB of memory and 12 GB of disk. The report and its chart are
-also written to build/.
+also written to build/. These variables of the environment, or of make, apply:
+
+    KERNELS   portable, avx2, avx512 or neon; by default avx2 where the CPU has it
 """
 
 import os
 import sys
 
 import dashboard
+import machine
 import narrow
 import rollups
 import scaling
@@ -51,6 +54,7 @@ def compare(server: Server, peer_server: Server, sections: list[str], report: Re
     """Runs the sections that need the peer, and returns a connection to our server."""
     with_hits = not {"stock", "dashboard", "rollups"}.isdisjoint(sections)
     ours, peer = load(server, with_hits), load(peer_server, with_hits)
+    report.note(machine.describe(machine.confirm_kernels(server)))
     if "stock" in sections:
         dashboard.measure_untuned(ours, peer, report)
     os.environ.update(workloads.KEEP_MEMORY)
@@ -67,6 +71,7 @@ def main() -> None:
     if not set(sections) <= set(SECTIONS):
         sys.exit(f"The sections are: {' '.join(SECTIONS)}")
     report = Report()
+    machine.ask_for_kernels()
     with Server() as server:
         with Server(peer=True) as peer_server:
             ours = compare(server, peer_server, sections, report)

@@ -159,11 +159,38 @@ vector_kernels_match_portable_ones(void **state)
 	const Kernels *sets[MAX_KERNEL_SETS];
 	int count = kernels_supported(sets);
 
-	assert_ptr_equal(kernels, sets[count - 1]);
 	if (count == 1)
 		skip();
 	for (int i = 1; i < count; i++)
 		check_kernels(sets[i]);
+}
+
+/* What kernels_choose picks with this value of HLL_KERNELS, or with none. */
+static const Kernels *
+chosen_with(const char *name)
+{
+	assert_int_equal(name ? setenv("HLL_KERNELS", name, 1) : unsetenv("HLL_KERNELS"),
+					 0);
+	kernels_choose();
+	return kernels;
+}
+
+static void
+environment_only_lowers_the_choice(void **state)
+{
+	const Kernels *sets[MAX_KERNEL_SETS];
+	int count = kernels_supported(sets);
+	const Kernels *fastest = sets[count - 1];
+	const Kernels *before = kernels;
+	bool has_neon = strcmp(fastest->name, "neon") == 0;
+
+	for (int i = 0; i < count; i++)
+		assert_ptr_equal(chosen_with(sets[i]->name), sets[i]);
+	assert_ptr_equal(chosen_with(has_neon ? "avx2" : "neon"), fastest);
+	assert_ptr_equal(chosen_with(""), fastest);
+	assert_ptr_equal(chosen_with(NULL), fastest);
+	if (before != fastest)
+		assert_ptr_equal(chosen_with(before->name), before);
 }
 
 int
@@ -172,6 +199,7 @@ run_kernel_tests(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(portable_kernels_match_plain_loops),
 		cmocka_unit_test(vector_kernels_match_portable_ones),
+		cmocka_unit_test(environment_only_lowers_the_choice),
 	};
 
 	return cmocka_run_group_tests_name("kernels", tests, NULL, NULL);

@@ -4,6 +4,9 @@
  */
 #include "engine/kernels/vector.h"
 
+#include <stdio.h>
+#include <stdlib.h>
+
 const Kernels *kernels = &portable_kernels;
 
 #define ONE_AT(byte, bit)                                                              \
@@ -47,10 +50,27 @@ kernels_supported(const Kernels *sets[MAX_KERNEL_SETS])
 	return count;
 }
 
+/*
+ * Puts the fastest set that this CPU can run to use.
+ *
+ * To measure a slower one, name it in the environment variable HLL_KERNELS.  Any
+ * other name is ignored, so the choice is then written to the standard error, which
+ * in a server is its log.
+ */
 void
 kernels_choose(void)
 {
 	const Kernels *sets[MAX_KERNEL_SETS];
+	int count = kernels_supported(sets);
+	const char *wanted = getenv("HLL_KERNELS");
 
-	kernels = sets[kernels_supported(sets) - 1];
+	kernels = sets[count - 1];
+	if (wanted == NULL)
+		return;
+	for (int i = 0; i < count; i++)
+	{
+		if (strcmp(sets[i]->name, wanted) == 0)
+			kernels = sets[i];
+	}
+	(void) fprintf(stderr, "hll: using the %s kernels\n", kernels->name);
 }
