@@ -1,6 +1,7 @@
-"""Servers for the tests: ours, postgresql-hll's and Redis, all on Unix sockets."""
+"""Servers for the tests: ours, postgresql-hll's, PostGIS's and Redis, all on Unix sockets."""
 
 import itertools
+import os
 import subprocess
 import sys
 import tempfile
@@ -10,6 +11,8 @@ import pytest
 import redis
 from helpers import DIRECT_SCAN, plan, skip_if_not_packaged, wait_until
 from servers import Server
+
+SETTINGS = {"jit": "off", "autovacuum": "off", "max_parallel_workers_per_gather": 0}
 
 database_numbers = itertools.count()
 
@@ -27,7 +30,7 @@ def new_database(server, options=""):
 @pytest.fixture(scope="session")
 def server():
     with Server() as started:
-        started.start(jit="off", autovacuum="off", max_parallel_workers_per_gather=0)
+        started.start(**SETTINGS)
         yield started
 
 
@@ -68,13 +71,25 @@ def other(server, db):
 
 
 @pytest.fixture(scope="session")
-def direct_scan(server):
-    """Skips the test on a server where the direct scan is never offered."""
+def has_fast_paths(server):
+    """Does the build have the fast nodes, the TOAST shortcut and the count(DISTINCT) rewrite?"""
     with new_database(server) as connection:
-        query = "SELECT hll_add_agg(relpages) FROM pg_class"
-        if DIRECT_SCAN not in plan(connection, query):
-            assert connection.info.server_version >= 200000 or sys.maxsize < 2**32
-            pytest.skip("the direct scan is not offered on this PostgreSQL")
+        found = DIRECT_SCAN in plan(connection, "SELECT hll_add_agg(relpages) FROM pg_class")
+        checked = connection.info.server_version < 200000 and sys.maxsize > 2**32
+    assert found == (os.environ.get("FAST_PATHS", str(int(checked))) == "1")
+    return found
+
+
+@pytest.fixture(scope="session")
+def fast_paths(has_fast_paths):
+    """Skips the test in a build without them."""
+    if not has_fast_paths:
+        pytest.skip("this build has no fast paths")
+
+
+@pytest.fixture(scope="session")
+def direct_scan(fast_paths):
+    """Skips the test in a build without the direct scan."""
 
 
 @pytest.fixture(scope="session")
@@ -95,6 +110,23 @@ def new_peer(peer_package):
 @pytest.fixture
 def peer(new_peer):
     with new_database(new_peer) as connection:
+        yield connection
+
+
+@pytest.fixture(scope="session")
+def postgis_server():
+    with Server() as started:
+        with skip_if_not_packaged():
+            started.control("install-debian", "postgis-3", "postgis-3-scripts")
+        started.start(**SETTINGS)
+        yield started
+
+
+@pytest.fixture
+def postgis(postgis_server):
+    """A connection to a new database with the extension and Debian's PostGIS."""
+    with new_database(postgis_server) as connection:
+        connection.execute("CREATE EXTENSION postgis")
         yield connection
 
 
