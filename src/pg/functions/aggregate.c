@@ -16,13 +16,9 @@
 #include "catalog/pg_type.h"
 #include "optimizer/optimizer.h"
 
-#include "pg/hash/classic.h"
-#include "pg/support/input.h"
-#include "pg/support/settings.h"
-
 #define STATE_ARGUMENT(n) (PG_ARGISNULL(n) ? NULL : (Sketch *) PG_GETARG_POINTER(n))
 
-/* An empty sketch, in the aggregate's memory context. */
+/* Returns an empty sketch, in the aggregate's memory context. */
 Sketch *
 aggregate_create_state(FunctionCallInfo fcinfo, Shape shape)
 {
@@ -33,6 +29,7 @@ aggregate_create_state(FunctionCallInfo fcinfo, Shape shape)
 	return state;
 }
 
+/* Returns where states live.  It is an error if the caller is no aggregate. */
 MemoryContext
 aggregate_context(FunctionCallInfo fcinfo)
 {
@@ -43,82 +40,55 @@ aggregate_context(FunctionCallInfo fcinfo)
 	return context;
 }
 
-static uint64
-hash_literal(Hasher *hasher, Datum value)
-{
-	const char *literal = DatumGetCString(value);
-
-	check_literal_is_not_sketch(literal, strlen(literal), "hll_union_agg()");
-	return parse_hashval(literal);
-}
-
 /*
- * Where the precision may have been meant as a second column to count, as other
- * databases' count(DISTINCT a, b) takes, returns a hint that says how to.
+ * Returns the recipe for a call of a transition function that adds values.  It is
+ * resolved for the call's parameters, and kept in fn_extra.
  */
-static const char *
-hint_for_pairs(FunctionCallInfo fcinfo)
+Recipe *
+aggregate_recipe(FunctionCallInfo fcinfo, Transition transition)
 {
-	Aggref *call = AggGetAggref(fcinfo);
+	FmgrInfo *function = fcinfo->flinfo;
 
-	if (call != NULL && !contain_var_clause((Node *) list_copy_tail(call->args, 1)))
-		return NULL;
-	return "The second argument is the precision, which should be a constant. To count distinct pairs, pass them as one row, as in hll_count_distinct((a, b)).";
-}
-
-static int
-precision_argument(FunctionCallInfo fcinfo)
-{
-	if (PG_NARGS() < 3)
-		return DEFAULT_PRECISION;
-	if (likely(!PG_ARGISNULL(2) && precision_is_valid(PG_GETARG_INT32(2))))
-		return PG_GETARG_INT32(2);
-
-	const char *hint = hint_for_pairs(fcinfo);
-
-	if (PG_ARGISNULL(2))
-		ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
-				errmsg("precision must not be null"),
-				errhint("%s", hint != NULL
-								  ? hint
-								  : "Leave the argument out to use the default."));
-	report_bad_precision(PG_GETARG_INT32(2), hint);
-}
-
-/* Makes the state on a group's first row, and the hasher on the query's. */
-static pg_noinline Sketch *
-start_adding(FunctionCallInfo fcinfo)
-{
-	Hasher *hasher = fcinfo->flinfo->fn_extra;
-
-	if (hasher == NULL)
+	if (unlikely(function->fn_extra == NULL))
 	{
-		hasher = hasher_create(argument_type(fcinfo, 1), PG_GET_COLLATION(),
-							   fcinfo->flinfo->fn_mcxt);
+		const Aggref *call = AggGetAggref(fcinfo);
+		Recipe recipe = {
+			.transition = transition,
+			.type = transition == TRANSITION_ADD_HASH
+						? INT8OID
+						: argument_type(fcinfo, VALUE_ARGUMENT),
+			.collation = PG_GET_COLLATION(),
+			.parameters_vary =
+				call == NULL ||
+				contain_var_clause((Node *) list_copy_tail(call->args, 1)),
+			.context = function->fn_mcxt,
+		};
 
-		/* An untyped literal is a hash value, as in postgresql-hll. */
-		if (hasher->type == UNKNOWNOID)
-		{
-			hasher->classic = true;
-			hasher->hash = hash_literal;
-		}
-		fcinfo->flinfo->fn_extra = hasher;
+		function->fn_extra = memcpy(MemoryContextAlloc(recipe.context, sizeof(recipe)),
+									&recipe, sizeof(recipe));
 	}
-	return aggregate_create_state(
-		fcinfo, hasher->classic
-					? classic_shape_from_arguments(fcinfo, 2)
-					: compact_shape(ORIGIN_NATIVE, precision_argument(fcinfo)));
+	recipe_resolve(function->fn_extra, fcinfo->args + FIRST_PARAMETER,
+				   PG_NARGS() - FIRST_PARAMETER);
+	return function->fn_extra;
+}
+
+/* Makes the state on a group's first row. */
+static pg_noinline Sketch *
+start_adding(FunctionCallInfo fcinfo, Transition transition)
+{
+	return aggregate_create_state(fcinfo, aggregate_recipe(fcinfo, transition)->shape);
 }
 
 static pg_noinline void
 report_changed_precision(FunctionCallInfo fcinfo, const Sketch *state)
 {
-	int precision = precision_argument(fcinfo);
-	const char *hint = hint_for_pairs(fcinfo);
+	const Recipe *recipe = aggregate_recipe(fcinfo, TRANSITION_ADD_VALUE);
+	const char *hint = recipe_precision_hint(recipe);
 
 	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 			errmsg("precision must not change between rows"),
-			errdetail("It was %d and is now %d.", state->shape.precision, precision),
+			errdetail("It was %d and is now %d.", state->shape.precision,
+					  recipe->shape.precision),
 			errhint("%s", hint != NULL ? hint : "Pass a constant."));
 }
 
@@ -127,9 +97,10 @@ PG_FUNCTION_INFO_V1(hll_add_value_trans);
 Datum
 hll_add_value_trans(PG_FUNCTION_ARGS)
 {
-	Sketch *state = unlikely(PG_ARGISNULL(0)) ? start_adding(fcinfo)
-											  : (Sketch *) PG_GETARG_POINTER(0);
-	Hasher *hasher = fcinfo->flinfo->fn_extra;
+	Sketch *state = unlikely(PG_ARGISNULL(0))
+						? start_adding(fcinfo, TRANSITION_ADD_VALUE)
+						: (Sketch *) PG_GETARG_POINTER(0);
+	Hasher *hasher = ((Recipe *) fcinfo->flinfo->fn_extra)->hasher;
 
 	/* For hash values the first row decides, as in postgresql-hll. */
 	if (PG_NARGS() > 2 &&
@@ -148,7 +119,7 @@ add_hashval_trans(PG_FUNCTION_ARGS)
 	Sketch *state = STATE_ARGUMENT(0);
 
 	if (unlikely(state == NULL))
-		state = aggregate_create_state(fcinfo, classic_shape_from_arguments(fcinfo, 2));
+		state = start_adding(fcinfo, TRANSITION_ADD_HASH);
 	if (!PG_ARGISNULL(1))
 		sketch_add(state, PG_GETARG_INT64(1));
 	PG_RETURN_POINTER(state);

@@ -11,6 +11,7 @@
 #include "nodes/nodeFuncs.h"
 
 #include "pg/group/hashing.h"
+#include "pg/hash/recipe.h"
 
 typedef struct SketchAggregate
 {
@@ -21,39 +22,34 @@ typedef struct SketchAggregate
 	Sketch empty;	  /* what a state starts as */
 } SketchAggregate;
 
-/*
- * The transition function knows the shape and the hash, and checks its parameters.
- * So this asks it, with a NULL value.  As in the ordinary plan, that waits for a row.
- */
+/* Sets the hashers and the shape.  That may fail, so it waits for a row. */
 static pg_noinline void
 learn_how_to_add(SketchAggregate *self)
 {
-	FunctionCallInfo call = self->calls.transition;
-	const Aggref *aggref = self->base.spec->call;
-	Expr *value = aggregate_argument(aggref, 0);
-	MemoryContext context = call->flinfo->fn_mcxt;
+	const Aggref *call = self->base.spec->call;
+	Node *value = (Node *) aggregate_argument(call, 0);
+	Recipe recipe = {classify_transition(self->calls.transition->flinfo->fn_oid,
+										 self->calls.deserialize->flinfo->fn_oid),
+					 exprType(value), call->inputcollid,
+					 .context = self->calls.transition->flinfo->fn_mcxt};
 	List *fields = self->base.spec->kind == AGGREGATE_ADD_FIELDS
 					   ? castNode(RowExpr, value)->args
 					   : NIL;
-	Hasher **hashers =
-		MemoryContextAlloc(context, Max(list_length(fields), 1) * sizeof(Hasher *));
+	Hasher **hashers = MemoryContextAlloc(recipe.context, Max(list_length(fields), 1) *
+															  sizeof(Hasher *));
 	Allocator allocator = context_allocator(state_memory(&self->base));
+	NullableDatum parameters[FUNC_MAX_ARGS];
 	ListCell *cell;
 
-	for (int i = 1; i < list_length(aggref->args); i++)
-		call->args[i + 1] = (NullableDatum){
-			castNode(Const, aggregate_argument(aggref, i))->constvalue, false};
-	sketch_init(&self->empty,
-				((Sketch *) DatumGetPointer(call_function(call).value))->shape,
-				&allocator);
-
-	/* The functions that take only hash values have no hasher of their own. */
-	hashers[0] = call->flinfo->fn_extra != NULL
-					 ? call->flinfo->fn_extra
-					 : hasher_create(exprType((Node *) value), InvalidOid, context);
+	for (int i = 1; i < list_length(call->args); i++)
+		parameters[i - 1] = (NullableDatum){
+			castNode(Const, aggregate_argument(call, i))->constvalue, false};
+	recipe_resolve(&recipe, parameters, list_length(call->args) - 1);
+	sketch_init(&self->empty, recipe.shape, &allocator);
+	hashers[0] = recipe.hasher;
 	foreach (cell, fields)
-		hashers[foreach_current_index(cell)] =
-			hasher_create(exprType(lfirst(cell)), exprCollation(lfirst(cell)), context);
+		hashers[foreach_current_index(cell)] = hasher_create(
+			exprType(lfirst(cell)), exprCollation(lfirst(cell)), recipe.context);
 	self->hashers = hashers;
 }
 

@@ -20,7 +20,7 @@ check_parameter(bool valid, Setting parameter, int64 value, const char *rule)
 				errdetail_internal("%s", rule));
 }
 
-/* The first "count" parameters are given; the settings supply the rest. */
+/* Returns the shape for the first "count" parameters.  The settings supply the rest. */
 Shape
 classic_shape(const int64 *parameters, int count)
 {
@@ -52,7 +52,7 @@ classic_shape(const int64 *parameters, int count)
 	return shape;
 }
 
-/* In SQL, expthresh is a bigint and the others are integers. */
+/* Reads a parameter.  In SQL, expthresh is a bigint and the others are integers. */
 int64
 classic_parameter(Datum argument, int position)
 {
@@ -60,20 +60,20 @@ classic_parameter(Datum argument, int position)
 										 : DatumGetInt32(argument);
 }
 
-/* The parameters are the call's arguments from "first" on. */
+/* Like classic_shape, for parameters as SQL passes them. */
 Shape
-classic_shape_from_arguments(FunctionCallInfo fcinfo, int first)
+classic_shape_from_datums(const NullableDatum *given, int given_count)
 {
 	int64 parameters[CLASSIC_PARAMETERS];
-	int count = Min(PG_NARGS() - first, CLASSIC_PARAMETERS);
+	int count = Min(given_count, CLASSIC_PARAMETERS);
 
 	for (int i = 0; i < count; i++)
 	{
-		if (PG_ARGISNULL(first + i))
+		if (given[i].isnull)
 			ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
 					errmsg("%s must not be null", parameter_names[i]),
 					errhint("Leave the argument out to use the default."));
-		parameters[i] = classic_parameter(PG_GETARG_DATUM(first + i), i);
+		parameters[i] = classic_parameter(given[i].value, i);
 	}
 	return classic_shape(parameters, count);
 }

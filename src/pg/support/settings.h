@@ -48,6 +48,13 @@ extern bool expthresh_is_valid(int64 expthresh);
 
 extern Shape classic_shape(const int64 *parameters, int count);
 extern int64 classic_parameter(Datum argument, int position);
-extern Shape classic_shape_from_arguments(FunctionCallInfo fcinfo, int first);
+extern Shape classic_shape_from_datums(const NullableDatum *given, int given_count);
+
+/* Returns the shape for a call whose arguments from "first" on are the parameters. */
+static inline Shape
+classic_shape_from_arguments(FunctionCallInfo fcinfo, int first)
+{
+	return classic_shape_from_datums(fcinfo->args + first, PG_NARGS() - first);
+}
 
 #endif
