@@ -6,6 +6,10 @@
  * PostgreSQL's own hash functions for these will not do: they suit hash tables,
  * where collisions only cost time, and give 1 and -1 the same hash.  Stored
  * sketches depend on every step in this file.
+ *
+ * A part can be far larger hashed than stored: it may be compressed, or be a number
+ * such as 1e100000.  So each function here frees all that it allocates, and a
+ * value needs only as much memory as its largest part.
  */
 #include "pg/hash/hasher.h"
 
@@ -25,14 +29,43 @@
 #define RANGE_MARK 'g'
 #define MULTIRANGE_MARK 'm'
 
+/* Frees what detoasting made of "value", if that is a copy. */
+static inline void
+free_if_copy(void *detoasted, Datum value)
+{
+	if (PointerGetDatum(detoasted) != value)
+		pfree(detoasted);
+}
+
+/* Hashes a value in a memory context that lasts only for the call. */
+static uint64
+hash_and_free_garbage(Hasher *hasher, Datum value)
+{
+	MemoryContext garbage =
+		AllocSetContextCreate(CurrentMemoryContext, "hll part", ALLOCSET_SMALL_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(garbage);
+	uint64 hash = hasher->hash(hasher, value);
+
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(garbage);
+	return hash;
+}
+
+/* Adds one element, field or bound to the chain. */
 static uint64
 chain_part(uint64 chain, Hasher *hasher, Datum value, bool is_null)
 {
 	CHECK_FOR_INTERRUPTS();
-	return chain_hash(chain, is_null ? 0 : hasher->hash(hasher, value), is_null);
+	if (is_null)
+		return chain_hash(chain, 0, true);
+
+	/* A type's own hash function need not free the copies that it makes. */
+	if (!hasher->by_value && OidIsValid(hasher->function.fn_oid))
+		return chain_hash(chain, hash_and_free_garbage(hasher, value), false);
+	return chain_hash(chain, hasher->hash(hasher, value), false);
 }
 
-/* Equal arrays have equal bounds too. */
+/* Hashes an array's bounds, which equal arrays share, and then its elements. */
 static uint64
 hash_array_elements(Hasher *hasher, Datum value)
 {
@@ -49,9 +82,11 @@ hash_array_elements(Hasher *hasher, Datum value)
 	while (array_iterate(iterator, &element, &is_null))
 		chain = chain_part(chain, hasher->parts[0], element, is_null);
 	array_free_iterator(iterator);
+	free_if_copy(array, value);
 	return chain;
 }
 
+/* Hashes a row's fields, and makes their hashers when it first sees its type. */
 static uint64
 hash_row_fields(Hasher *hasher, Datum value)
 {
@@ -89,10 +124,11 @@ hash_row_fields(Hasher *hasher, Datum value)
 	}
 	ReleaseTupleDesc(descriptor);
 	pfree(fields);
+	free_if_copy(row, value);
 	return chain;
 }
 
-/* "type" is the range type's cache entry. */
+/* Adds a range's bounds to the chain.  "type" is the range type's cache entry. */
 static uint64
 chain_range(uint64 chain, Hasher *hasher, TypeCacheEntry *type, const RangeType *range)
 {
@@ -110,9 +146,13 @@ chain_range(uint64 chain, Hasher *hasher, TypeCacheEntry *type, const RangeType 
 static uint64
 hash_range_bounds(Hasher *hasher, Datum value)
 {
-	return chain_range(RANGE_MARK, hasher,
-					   lookup_type_cache(hasher->type, TYPECACHE_RANGE_INFO),
-					   DatumGetRangeTypeP(value));
+	RangeType *range = DatumGetRangeTypeP(value);
+	uint64 chain =
+		chain_range(RANGE_MARK, hasher,
+					lookup_type_cache(hasher->type, TYPECACHE_RANGE_INFO), range);
+
+	free_if_copy(range, value);
+	return chain;
 }
 
 static uint64
@@ -124,12 +164,20 @@ hash_multirange_bounds(Hasher *hasher, Datum value)
 	uint64 chain = MULTIRANGE_MARK;
 
 	for (uint32 i = 0; i < ranges->rangeCount; i++)
-		chain = chain_range(chain, hasher, range_type,
-							multirange_get_range(range_type, ranges, (int) i));
+	{
+		RangeType *range = multirange_get_range(range_type, ranges, (int) i);
+
+		chain = chain_range(chain, hasher, range_type, range);
+		pfree(range);
+	}
+	free_if_copy(ranges, value);
 	return chain;
 }
 
-/* An object's pairs are summed, as their stored order depends on the encoding. */
+/*
+ * Hashes a JSON array, object or lone scalar.  An object's pairs are summed, as their
+ * stored order depends on the encoding.
+ */
 static uint64
 hash_json_container(Hasher *hasher, JsonbContainer *container)
 {
@@ -171,7 +219,11 @@ hash_json_container(Hasher *hasher, JsonbContainer *container)
 static uint64
 hash_json(Hasher *hasher, Datum value)
 {
-	return hash_json_container(hasher, &DatumGetJsonbP(value)->root);
+	Jsonb *json = DatumGetJsonbP(value);
+	uint64 hash = hash_json_container(hasher, &json->root);
+
+	free_if_copy(json, value);
+	return hash;
 }
 
 /* An array's element type or a range's subtype, with its collation; or InvalidOid. */
@@ -186,7 +238,7 @@ part_type(Oid type, Oid *collation)
 	return get_range_subtype(range);
 }
 
-/* Returns false for a type that is not one of these. */
+/* Sets the hash function of a type that holds other values, or returns false. */
 bool
 choose_nested_hash(Hasher *hasher)
 {

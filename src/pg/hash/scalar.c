@@ -5,6 +5,9 @@
  * Values that compare equal get equal text, and no setting changes it.  That is
  * what lets a sketch made here merge with one that Redis made from strings.
  * Stored sketches depend on every spelling in this file.
+ *
+ * Each function frees what it allocates, as one array or JSON value can call it
+ * millions of times before any memory context is reset.
  */
 #include "pg/hash/hasher.h"
 
@@ -36,6 +39,15 @@ hash_cstring(const char *text)
 }
 
 static uint64
+hash_and_free_cstring(char *text)
+{
+	uint64 hash = hash_cstring(text);
+
+	pfree(text);
+	return hash;
+}
+
+static uint64
 hash_smallint(Hasher *hasher, Datum value)
 {
 	return hash_decimal(DatumGetInt16(value));
@@ -53,11 +65,16 @@ hash_bigint(Hasher *hasher, Datum value)
 	return hash_decimal(DatumGetInt64(value));
 }
 
-/* Of a numeric, as its shortest text. */
+/* Hashes a numeric as its shortest text without an exponent, which can be 144 kB. */
 uint64
 hash_numeric_text(Hasher *hasher, Datum value)
 {
-	return hash_cstring(numeric_normalize(DatumGetNumeric(value)));
+	Numeric number = DatumGetNumeric(value);
+	uint64 hash = hash_and_free_cstring(numeric_normalize(number));
+
+	if (NumericGetDatum(number) != value)
+		pfree(number);
+	return hash;
 }
 
 /* Takes the server's shortest text, and writes out any exponent as numeric would. */
@@ -229,7 +246,11 @@ hash_terminated_text(Hasher *hasher, Datum value)
 static uint64
 hash_enum_label(Hasher *hasher, Datum value)
 {
-	return hash_terminated_text(hasher, DirectFunctionCall1(enum_out, value));
+	Datum label = DirectFunctionCall1(enum_out, value);
+	uint64 hash = hash_terminated_text(hasher, label);
+
+	pfree(DatumGetPointer(label));
+	return hash;
 }
 
 static inline uint64
@@ -241,7 +262,7 @@ hash_uuid(Hasher *hasher, Datum value)
 static uint64
 hash_inet(Hasher *hasher, Datum value)
 {
-	return hash_cstring(DatumGetCString(DirectFunctionCall1(inet_out, value)));
+	return hash_and_free_cstring(DatumGetCString(DirectFunctionCall1(inet_out, value)));
 }
 
 static uint64
@@ -313,7 +334,8 @@ DEFINE_HASH_MANY(hash_bytea)
 DEFINE_HASH_MANY(hash_uuid)
 DEFINE_HASH_MANY(hash_eight_bytes)
 
-/* Returns false for a type that is not one of these.  Ignores the collation. */
+/* Sets the hash function of one of these types, whatever its collation, or returns
+ * false. */
 bool
 choose_scalar_hash(Hasher *hasher)
 {

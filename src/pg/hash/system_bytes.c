@@ -124,7 +124,8 @@ static uint64
 hash_decimal_number(Hasher *hasher, Datum value)
 {
 	const Decimal *decimal = &decimals[system_of(hasher)->fractions];
-	const char *text = numeric_normalize(DatumGetNumeric(value));
+	Numeric number = DatumGetNumeric(value);
+	char *text = numeric_normalize(number);
 	uint32 words[MAX_DECIMAL_WORDS] = {0};
 	uint8_t bytes[sizeof(words)];
 
@@ -137,6 +138,9 @@ hash_decimal_number(Hasher *hasher, Datum value)
 				text, decimal->whole_digits, decimal->scale),
 			errhint(
 				"Round the value as BigQuery did. For a BIGNUMERIC column, use system 'bigquery-bignumeric'."));
+	pfree(text);
+	if (NumericGetDatum(number) != value)
+		pfree(number);
 	for (int i = 0; i < decimal->words; i++)
 		write_le(bytes + i * sizeof(uint32), words[i], sizeof(uint32));
 	return system_of(hasher)->hash_bytes(bytes, decimal->words * sizeof(uint32));
@@ -157,6 +161,7 @@ hash_as_utf16(Hasher *hasher, const char *utf8, int size)
 	{
 		uint32 point = utf8_to_unicode(next);
 
+		CHECK_FOR_INTERRUPTS();
 		if (point > 0xffff)
 		{
 			out = write_le(out, 0xd800 + ((point - 0x10000) >> 10), sizeof(uint16));
