@@ -14,7 +14,7 @@ BAR = 0.38
 def draw_chart(sections: dict[str, Sequence[Comparison]], path: Path) -> None:
     """A panel for each section, side by side."""
     matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "hll"})
-    figure = Figure(figsize=(10, 5), layout="constrained")
+    figure = Figure(figsize=(5 * len(sections), 5), layout="constrained")
     panels = figure.subplots(1, len(sections), squeeze=False)[0]
     for axes, (title, comparisons) in zip(panels, sections.items()):
         for number, form in enumerate(FORMATS):

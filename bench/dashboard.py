@@ -1,58 +1,17 @@
 """The queries of a dashboard, on a table as applications have it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from statistics import geometric_mean
 
-from measure import ESTIMATE_ERROR, ORDINARY, Run, best_times, check_answer, progress
-from report import Comparison, Report, milliseconds, ratio, targets_for
-from servers import Connection
+from measure import ESTIMATE_ERROR, Run, check_answer
+from panels import Panel, exact
+from report import Report, milliseconds, targets_for
+from sides import Sides
 
 MEAN_TARGET = 4
 REWRITE_TARGET = 10
 TOLERANCE = 1.1
 
 APPROXIMATE = "SET hll.approximate_count_distinct = on"
-
-SITES = """
-CREATE TABLE sites AS
-SELECT g AS id, (ARRAY['free', 'team', 'business'])[1 + g % 3] AS plan
-FROM generate_series(0, 199) g;
-ALTER TABLE sites ADD PRIMARY KEY (id)"""
-
-# What each query counts: the value, and how postgresql-hll's users hash it.
-VALUES = {
-    "users": ("user_id", "hll_hash_bigint(user_id)"),
-    "sessions": ("session", "hll_hash_any(session)"),
-    "pairs": ("(user_id, site)", "hll_hash_text(user_id || ',' || site)"),
-    "devices": ("props->>'device'", "hll_hash_text(props->>'device')"),
-}
-
-Spelling = Callable[[str, str], str]
-
-
-def compact(value: str, hashed: str) -> str:
-    return f"hll_count_distinct({value})"
-
-
-def classic(value: str, hashed: str) -> str:
-    return f"#hll_add_agg({hashed}, 14)"
-
-
-def exact(value: str, hashed: str) -> str:
-    return f"count(DISTINCT {value})"
-
-
-@dataclass(frozen=True)
-class Panel:
-    name: str
-    template: str
-    target: float
-
-    def query(self, spelling: Spelling) -> str:
-        counts = {name: spelling(*value) for name, value in VALUES.items()}
-        return self.template.format(**counts)
-
 
 PANELS = [
     Panel("total", "SELECT {users} FROM hits", 2.5),
@@ -89,25 +48,23 @@ PANELS = [
 ]
 
 
-def measure(ours: Connection, peer: Connection, report: Report) -> None:
-    """Both databases need "hits" and "sites"."""
+def measure(sides: Sides, report: Report) -> None:
+    """Every side needs "hits" and "sites"."""
     comparisons, rewrites, gains = [], [], []
     for panel in PANELS:
-        progress(f"Timing: {panel.name}")
-        theirs = Run(peer, panel.query(classic))
-        estimated, hashed, counted = (Run(ours, panel.query(s)) for s in (compact, classic, exact))
-        rewritten = Run(ours, counted.query, APPROXIMATE)
-        base, *times, slow, quick = best_times([theirs, estimated, hashed, counted, rewritten])
-        check_answer(panel.name, hashed, theirs)
-        check_answer(panel.name, estimated, counted, ESTIMATE_ERROR)
-        check_answer(panel.name, rewritten, estimated)
+        counted = Run(sides.ours, panel.query(exact))
+        rewritten = Run(sides.ours, counted.query, APPROXIMATE)
+        race = sides.race(panel.name, panel.queries(), report, [counted, rewritten])
+        check_answer(panel.name, race.compact, counted, ESTIMATE_ERROR)
+        check_answer(panel.name, rewritten, race.compact)
+        comparisons.append(race.comparison(targets_for(panel.target)))
 
-        comparisons.append(Comparison(panel.name, base, times, targets_for(panel.target), []))
-        gains.append(slow / quick)
-        rewrites.append([panel.name, milliseconds(slow), f"{slow / quick:.1f}x"])
+        gains.append(counted.milliseconds / rewritten.milliseconds)
+        rewrites.append([panel.name, milliseconds(counted.milliseconds), f"{gains[-1]:.1f}x"])
+        share = rewritten.milliseconds / race.compact.milliseconds
         report.require(
-            quick <= TOLERANCE * times[0],
-            f"{panel.name}: count(DISTINCT) takes {quick / times[0]:.2f} of hll_count_distinct",
+            share <= TOLERANCE,
+            f"{panel.name}: count(DISTINCT) takes {share:.2f} of hll_count_distinct",
         )
     report.compare("The dashboard", comparisons, [], MEAN_TARGET)
 
@@ -118,22 +75,3 @@ def measure(ours: Connection, peer: Connection, report: Report) -> None:
         ["Workload", "Exact", "Approximate, times faster"],
         [*rewrites, ["geometric mean", "", f"{mean:.1f}x"]],
     )
-
-
-def measure_untuned(ours: Connection, peer: Connection, report: Report) -> None:
-    """For servers with stock settings, and a table that has not been vacuumed."""
-    rows, gains = [], []
-    for panel in PANELS:
-        progress(f"Timing with stock settings: {panel.name}")
-        direct = Run(ours, panel.query(compact))
-        ordinary = Run(ours, direct.query, ORDINARY)
-        base, on, off = best_times([Run(peer, panel.query(classic)), direct, ordinary])
-        check_answer(panel.name, direct, ordinary)
-        gains.append([base / on, base / off])
-        rows.append([panel.name, milliseconds(base), ratio(base, on), ratio(base, off)])
-        report.require(
-            on <= TOLERANCE * off, f"{panel.name}, stock: {on / off:.2f} of the ordinary plan"
-        )
-    rows.append(["geometric mean", "", *(f"{geometric_mean(g):.1f}x" for g in zip(*gains))])
-    heads = ["Workload", "postgresql-hll", "Compact", "Compact, scan off"]
-    report.table("The dashboard, with stock settings and no vacuum", heads, rows)

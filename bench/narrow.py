@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass
 
-from measure import (
-    ESTIMATE_ERROR, ORDINARY, Run, best_times, check_answer, progress, warm,
-)
+from measure import ORDINARY, Run, best_times, check_answer, progress, warm
 from report import Comparison, Report, milliseconds
-from servers import Connection, copy_table
-from workloads import CLASSIC, COMPACT, FORMATS, ROWS, USER_ID, Format
+from servers import Connection
+from sides import Sides
+from workloads import COMPACT, FORMATS, ROWS, Format, scaled, user_id
 
 EVENTS = f"""
 CREATE UNLOGGED TABLE events AS
-SELECT (g / 13699)::int AS day, {USER_ID} AS user_id,
+SELECT (g / 13699)::int AS day, {user_id()} AS user_id,
        md5((g % 2000000)::text)::uuid AS uid, abs(hashint4(g) % 500000) AS page,
        md5((g % 2000000)::text)::uuid::text AS visitor
 FROM generate_series(1, {ROWS}) g"""
@@ -72,40 +71,27 @@ ROLLUP_QUERIES = {
 }
 
 
-def load(ours: Connection, peer: Connection) -> None:
-    for db in ours, peer:
-        progress("Loading events")
-        db.execute(EVENTS)
-        warm(db, "events")
-    ours.execute("CREATE TABLE ids AS SELECT generate_series(1, 100000) AS id")
+def load(sides: Sides) -> None:
+    progress("Loading events")
+    sides.load(EVENTS, "events")
+    sides.ours.execute("CREATE TABLE ids AS SELECT generate_series(1, 100000) AS id")
     for form in FORMATS:
         progress(f"Building the {form.name} rollups")
-        ours.execute(f"""CREATE TABLE daily_{form.name} AS
+        sides.build(f"daily_{form.name}", form, f"""
             SELECT day, (SELECT {form.sketch("day * 50000::bigint + id")} FROM ids) AS h
-            FROM generate_series(1, 3600) day""")
-        ours.execute(f"""CREATE TABLE tail_{form.name} AS
-            SELECT page, {form.sketch()} AS h FROM events GROUP BY page""")
-
-    # Classic sketches are byte for byte what the peer would have built.
-    for name, key in ("daily_classic", "day"), ("tail_classic", "page"):
-        peer.execute(f"CREATE TABLE {name} ({key} int, h hll)")
-        copy_table(ours, peer, name, "binary")
-    for db in ours, peer:
-        db.execute("VACUUM FREEZE ANALYZE")
-        db.execute("CHECKPOINT")
+            FROM generate_series(1, {scaled(3600)}) day""")
+        sides.build(
+            f"tail_{form.name}", form, f"SELECT page, {form.sketch()} h FROM events GROUP BY page"
+        )
+    sides.execute("CHECKPOINT")
 
 
-def compare(ours: Connection, peer: Connection, workload: Workload) -> Comparison:
-    progress(f"Timing: {workload.name}")
-    theirs = Run(peer, workload.query(CLASSIC))
-    compact, classic = (Run(ours, workload.query(form)) for form in (COMPACT, CLASSIC))
-    ordinary = Run(ours, compact.query, ORDINARY)
-    base, *times, unaided = best_times([theirs, compact, classic, ordinary])
-    check_answer(workload.name, classic, theirs)
-    check_answer(workload.name, compact, ordinary)
-    check_answer(workload.name, compact, theirs, ESTIMATE_ERROR)
+def compare(sides: Sides, workload: Workload, report: Report) -> Comparison:
+    ordinary = Run(sides.ours, workload.query(COMPACT), ORDINARY)
+    race = sides.race(workload.name, [workload.query(f) for f in FORMATS], report, [ordinary])
+    check_answer(workload.name, race.compact, ordinary)
     targets = [workload.compact_target, workload.classic_target]
-    return Comparison(workload.name, base, times, targets, [milliseconds(unaided)])
+    return race.comparison(targets, [milliseconds(ordinary.milliseconds)])
 
 
 def measure_storage(db: Connection, report: Report) -> None:
@@ -123,10 +109,9 @@ def measure_storage(db: Connection, report: Report) -> None:
     report.table("The compact daily table", ["Query", "STORAGE main, over the default"], rows)
 
 
-def measure(ours: Connection, peer: Connection, report: Report) -> None:
-    load(ours, peer)
-    comparisons = [compare(ours, peer, workload) for workload in WORKLOADS]
+def measure(sides: Sides, report: Report) -> None:
+    load(sides)
+    comparisons = [compare(sides, workload, report) for workload in WORKLOADS]
     report.compare("A narrow table", comparisons, ["Compact, scan off"])
-    measure_storage(ours, report)
-    for db in ours, peer:
-        db.execute("DROP TABLE events")
+    measure_storage(sides.ours, report)
+    sides.execute("DROP TABLE events")

@@ -9,6 +9,9 @@ from workloads import FORMATS
 # Of a target, where the classic format has none of its own.
 CLASSIC_SHARE = 0.8
 
+# Of the baseline's time.
+BASELINE_TOLERANCE = 1.1
+
 
 def milliseconds(time: float) -> str:
     return f"{time:,.{0 if time >= 10 else 1}f} ms"
@@ -30,7 +33,7 @@ class Comparison:
     peer: float
     times: list[float]
     targets: list[float]
-    more_cells: list[str]
+    more_cells: list[str] = field(default_factory=list)
 
     def gains(self) -> list[float]:
         return [self.peer / time for time in self.times]
@@ -41,6 +44,7 @@ class Report:
     parts: list[str] = field(default_factory=list)
     missed: list[str] = field(default_factory=list)
     charted: dict[str, Sequence[Comparison]] = field(default_factory=dict)
+    beside_baseline: list[list[str]] = field(default_factory=list)
 
     def note(self, text: str) -> None:
         self.parts.append(f"{text}\n")
@@ -77,6 +81,23 @@ class Report:
             self.require_gains(f"{title}, geometric mean", means, targets_for(mean_target))
             self.charted[title] = comparisons
         self.table(title, ["Workload", "postgresql-hll", "Compact", "Classic", *more_heads], rows)
+
+    def compare_with_baseline(
+        self, name: str, times: Sequence[float], baseline: Sequence[float]
+    ) -> None:
+        """Keeps a row for the baseline's table. The times are for each of FORMATS."""
+        row = [name]
+        for form, ours, theirs in zip(FORMATS, times, baseline, strict=True):
+            row += [milliseconds(theirs), f"{ours / theirs:.2f}"]
+            self.require(
+                ours <= BASELINE_TOLERANCE * theirs,
+                f"{name}, {form.name}: {ours / theirs:.2f} of the baseline's time",
+            )
+        self.beside_baseline.append(row)
+
+    def baseline_table(self, commit: str) -> None:
+        heads = ["Workload", "Compact, then", "Now, over then", "Classic, then", "Now, over then"]
+        self.table(f"Beside the library of {commit}", heads, self.beside_baseline)
 
     def text(self) -> str:
         verdict = "".join(f"MISSED {miss}\n" for miss in self.missed) or "Every target is met.\n"

@@ -8,15 +8,16 @@ import math
 import time
 from dataclasses import dataclass
 
-from measure import Run, best_times, progress, warm
-from report import Comparison, Report, targets_for
-from servers import Connection, copy_table
-from workloads import CLASSIC, COMPACT, FORMATS, Format
+from measure import progress, warm
+from report import Report, targets_for
+from servers import Connection
+from sides import Sides
+from workloads import CLASSIC, COMPACT, FORMATS, USERS, Format
 
 KEYS = {"tiny": "day, site, country", "small": "day, site, kind", "medium": "day, country"}
 
 MEAN_TARGET = 4
-UPSERT_ROUNDS = 5
+UPSERT_ROUNDS = 3
 
 # No user has this ID.
 NEW_USER = "-1::bigint"
@@ -99,26 +100,24 @@ WORKLOADS = [
 ]
 
 
-def load(ours: Connection, peer: Connection) -> None:
-    for name, keys in KEYS.items():
+def rollup_query(name: str, form: Format) -> str:
+    keys = KEYS[name]
+    return f"""SELECT {keys}, {form.sketch()} AS users FROM {VISITS} v
+        GROUP BY {keys} ORDER BY {keys}"""
+
+
+def load(sides: Sides) -> None:
+    for name in KEYS:
         progress(f"Building the {name} rollups")
         for form in FORMATS:
-            ours.execute(f"""CREATE TABLE {name}_{form.name} AS
-                SELECT {keys}, {form.sketch()} AS users FROM {VISITS} v
-                GROUP BY {keys} ORDER BY {keys}""")
-            warm(ours, f"{name}_{form.name}")
-        peer.execute(f"""CREATE TABLE {name}_classic AS
-            SELECT {keys}, NULL::hll AS users FROM {VISITS} v WITH NO DATA""")
-        copy_table(ours, peer, f"{name}_classic", "binary")
-        warm(peer, f"{name}_classic")
-    for db in ours, peer:
-        # One visit in ten: as it was, which changes nothing, and by a new user.
-        for name, shift in ("replayed", 0), ("fresh", 2_000_000):
-            db.execute(f"""CREATE TABLE batch_{name} AS
-                SELECT at::date AS day, site, kind, country, user_id + {shift} AS user_id
-                FROM hits WHERE id % 10 = 0""")
-            warm(db, f"batch_{name}")
-        db.execute("CHECKPOINT")
+            sides.build(f"{name}_{form.name}", form, rollup_query(name, form))
+
+    # One visit in ten: as it was, which changes nothing, and by a new user.
+    for name, shift in ("replayed", 0), ("fresh", USERS):
+        batch = f"""CREATE TABLE batch_{name} AS
+            SELECT at::date AS day, site, kind, country, user_id + {shift} AS user_id
+            FROM hits WHERE id % 10 = 0"""
+        sides.load(batch, f"batch_{name}")
 
 
 def digests(db: Connection, sketches: str) -> list[str]:
@@ -131,23 +130,20 @@ def require_same(name: str, got: list[str], wanted: list[str]) -> None:
         raise RuntimeError(f"{name}: the answer is wrong")
 
 
-def check(ours: Connection, peer: Connection, workload: Workload) -> None:
-    classic = workload.sketches(CLASSIC)
+def check_bytes(sides: Sides, workload: Workload) -> None:
+    """The timed queries return only counts, so the sketches behind them are checked here."""
+    classic, compact = workload.sketches(CLASSIC), workload.sketches(COMPACT)
+    ours, peer = sides.ours, sides.peer
     require_same(workload.name, digests(ours, classic), digests(peer, classic))
-    counts = [sorted(map(str, db.execute(workload.query(CLASSIC)))) for db in (ours, peer)]
-    require_same(workload.name, *counts)
-    compact = workload.sketches(COMPACT)
     require_same(workload.name, digests(ours, compact), digests(ours, workload.oracle()))
 
 
-def measure_reads(ours: Connection, peer: Connection, report: Report) -> None:
+def measure_reads(sides: Sides, report: Report) -> None:
     comparisons = []
     for workload in WORKLOADS:
-        progress(f"Timing: {workload.name}")
-        runs = [Run(ours, workload.query(form)) for form in FORMATS]
-        base, *times = best_times([Run(peer, workload.query(CLASSIC)), *runs])
-        check(ours, peer, workload)
-        comparisons.append(Comparison(workload.name, base, times, targets_for(workload.target), []))
+        race = sides.race(workload.name, [workload.query(form) for form in FORMATS], report)
+        check_bytes(sides, workload)
+        comparisons.append(race.comparison(targets_for(workload.target)))
     report.compare("Rollups", comparisons, [], MEAN_TARGET)
 
 
@@ -193,16 +189,21 @@ class Upsert:
         return f"{self.milliseconds:,.0f} ms, {self.wal_bytes / 2**20:.1f} MB"
 
 
-def measure_writes(ours: Connection, peer: Connection, report: Report) -> None:
+def measure_writes(sides: Sides, report: Report) -> None:
     rows = []
     for rollup in "small", "medium":
         for batch in "fresh", "replayed":
             name = f"{rollup}, {batch} batch"
             progress(f"Timing an upsert: {name}")
-            theirs = Upsert(peer, CLASSIC, rollup, batch)
-            compact, classic = (Upsert(ours, form, rollup, batch) for form in (COMPACT, CLASSIC))
-            for upsert in [theirs, compact, classic] * UPSERT_ROUNDS:
+            theirs = Upsert(sides.peer, CLASSIC, rollup, batch)
+            compact, classic, *older = (
+                Upsert(db, form, rollup, batch) for db in sides.libraries() for form in FORMATS
+            )
+            for upsert in [theirs, compact, classic, *older] * UPSERT_ROUNDS:
                 upsert.run()
+            if older:
+                times = [upsert.milliseconds for upsert in (compact, classic, *older)]
+                report.compare_with_baseline(f"upsert: {name}", times[:2], times[2:])
             require_same(name, classic.result(), theirs.result())
             require_same(name, compact.result(), compact.oracle())
             report.require(compact.milliseconds < theirs.milliseconds, f"{name}: not faster")
@@ -212,11 +213,10 @@ def measure_writes(ours: Connection, peer: Connection, report: Report) -> None:
     report.table(title, ["Workload", "postgresql-hll", "Compact", "Classic"], rows)
 
 
-def measure(ours: Connection, peer: Connection, report: Report) -> None:
-    """Both databases need hll, pg_prewarm and "hits". Leaves no table behind."""
-    load(ours, peer)
-    measure_reads(ours, peer, report)
-    measure_writes(ours, peer, report)
+def measure(sides: Sides, report: Report) -> None:
+    """Every side needs "hits". Leaves no table behind."""
+    load(sides)
+    measure_reads(sides, report)
+    measure_writes(sides, report)
     tables = [f"{name}_{form.name}" for name in [*KEYS, "upserted"] for form in FORMATS]
-    for db in ours, peer:
-        db.execute(f"DROP TABLE IF EXISTS batch_fresh, batch_replayed, {', '.join(tables)}")
+    sides.execute(f"DROP TABLE IF EXISTS batch_fresh, batch_replayed, {', '.join(tables)}")

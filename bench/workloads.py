@@ -1,5 +1,6 @@
-"""What the benchmark's sections share: settings, the main table and the two formats."""
+"""What the benchmark's sections share: settings, the main tables and the two formats."""
 
+import os
 from dataclasses import dataclass
 
 # On top of PostgreSQL's defaults. With no autovacuum, a new table stays as it was loaded.
@@ -17,25 +18,50 @@ SETTINGS: dict[str, str | int] = {
 # before, which differs between the two servers. With these, both keep it.
 KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**30), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 
-ROWS = 5_000_000
+FULL_ROWS = 5_000_000
 
-USER_ID = "(hashint8(g)::bigint & 2147483647) % 2000000"
+# For trying the benchmark out. Below the least, a rollup would lack days that a check needs.
+SCALE = float(os.environ.get("SCALE") or 1)
+LEAST_SCALE = 0.05
 
-# A table as applications have it: text before the counted column, NULLs, an index.
-HITS = f"""
+
+def scaled(count: int, scale: float = SCALE) -> int:
+    return round(count * scale)
+
+
+ROWS = scaled(FULL_ROWS)
+
+USERS = 2_000_000
+
+
+def user_id(scale: float = SCALE) -> str:
+    """The user of the row numbered g."""
+    return f"(hashint8(g)::bigint & 2147483647) % {scaled(USERS, scale)}"
+
+
+def hits_and_sites(scale: float = SCALE) -> str:
+    """Tables as applications have them: text before the counted column, NULLs, an index.
+
+    The hits span the same 87 days at any scale.
+    """
+    return f"""
 CREATE TABLE hits AS
-SELECT g::bigint AS id, timestamptz '2025-01-01 00:00+00' + g * interval '1.5 s' AS at,
+SELECT g::bigint AS id, timestamptz '2025-01-01 00:00+00' + g * interval '{1.5 / scale} s' AS at,
     abs(hashint4(g)) % 200 AS site,
     (ARRAY['view', 'view', 'view', 'view', 'click', 'click', 'signup', 'purchase'])
         [1 + abs(hashint4(g + 1)) % 8] AS kind,
     chr(65 + abs(hashint4(g + 2)) % 8) || chr(65 + abs(hashint4(g + 3)) % 8) AS country,
     '/p/' || (abs(hashint4(g + 4)) % 1000) * (abs(hashint4(g + 5)) % 100) AS path,
     CASE WHEN g % 3 = 0 THEN 'ref' || g % 50 || '.example' END AS referrer,
-    {USER_ID} AS user_id, md5((g / 4)::text)::uuid AS session,
+    {user_id(scale)} AS user_id, md5((g / 4)::text)::uuid AS session,
     abs(hashint4(g + 6)) % 60000 AS ms,
     jsonb_build_object('device', 'd' || abs(hashint4(g + 7)) % 1000000) AS props
-FROM (SELECT generate_series(1, {ROWS}) g) series;
-CREATE INDEX ON hits (at)"""
+FROM (SELECT generate_series(1, {scaled(FULL_ROWS, scale)}) g) series;
+CREATE INDEX ON hits (at);
+CREATE TABLE sites AS
+SELECT g AS id, (ARRAY['free', 'team', 'business'])[1 + g % 3] AS plan
+FROM generate_series(0, 199) g;
+ALTER TABLE sites ADD PRIMARY KEY (id)"""
 
 
 @dataclass(frozen=True)
