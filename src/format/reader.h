@@ -104,6 +104,34 @@ read_literal(Reader *reader, const char *literal)
 	return true;
 }
 
+/* The same for a literal in lower case, whose letters may come in either. */
+static inline bool
+read_any_case(Reader *reader, const char *literal)
+{
+	Reader rest = *reader;
+
+	for (; *literal != '\0'; literal++)
+	{
+		int byte = read_byte(&rest);
+
+		if ((byte >= 'A' && byte <= 'Z' ? byte | ' ' : byte) != *literal)
+			return false;
+	}
+	*reader = rest;
+	return true;
+}
+
+/* Skips to just after the next such byte, if there is one.  Never sets "failed". */
+static inline bool
+read_past(Reader *reader, uint8_t byte)
+{
+	const uint8_t *found = memchr(reader->next, byte, reader->left);
+
+	if (found != NULL)
+		read_span(reader, found + 1 - reader->next);
+	return found != NULL;
+}
+
 /* The longest run of bytes from the alphabet that comes next. */
 static inline Reader
 read_while(Reader *reader, const char *alphabet)

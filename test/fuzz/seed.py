@@ -12,7 +12,8 @@ from helpers import data_rows, varint
 TARGET_OF_FIRST_DIGIT = {"1": "classic", "2": "compact", "4": "redis"}
 
 FORMATS = ["redis", "datasketches", "bigquery", "trino", "axiom", "druid"]  # as in foreign.c
-TEXTS = ['"{base64}"\r\n', "\ufeff \\x{hex}", "X'{hex}'", '"""{base64}"""']
+TEXTS = ['"{base64}"\r\n', "\ufeff \\x{hex}", "X'{hex}'", '"""{base64}"""', "{data!r}",
+         "\\u0022{base64}\\u0022", "\u201c{twice}\u201d"]
 
 
 def write(target, number, data):
@@ -30,7 +31,9 @@ def json_numbers(*fields):
 for number, row in enumerate(data_rows("foreign.tsv")):
     data = bytes.fromhex(row["hex"])
     write(row["format"], number, data)
-    text = TEXTS[number % len(TEXTS)].format(hex=row["hex"], base64=base64.b64encode(data).decode())
+    once = base64.b64encode(data)
+    text = TEXTS[number % len(TEXTS)].format(
+        data=data, hex=row["hex"], base64=once.decode(), twice=base64.b64encode(once).decode())
     write("text", number, bytes([FORMATS.index(row["format"])]) + text.encode())
 
 for number, row in enumerate(data_rows("timescale.tsv")):
@@ -50,6 +53,7 @@ for number, row in enumerate(data_rows("stored.tsv")):
     data = bytes.fromhex(row["hex"])
     target = TARGET_OF_FIRST_DIGIT[row["hex"][0]]
     write(target, number, data)
+    write("text", f"stored-{number}", b"\0\\x" + row["hex"].encode())
     if target != "redis":
         state = len(data).to_bytes(2, "big") + data
         write("state", number, previous + state)

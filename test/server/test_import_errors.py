@@ -86,5 +86,10 @@ def test_a_redis_dump_is_named(db, store, compression):
 def test_bytes_that_went_through_text_are_named(db, store):
     store.pfadd("key", *range(100))
     data = store.get("key")
-    assert "escapes" in refusal(db, repr(data).encode(), "redis")[0]
+    for text in repr(data), data.hex(), f'\ufeff"{data.hex()}"\r\n', chr(data[0]) + data[1:].hex():
+        detail, hint = refusal(db, text.encode(), "redis")
+        remedy = re.fullmatch(r"Use (.*)\.", hint)[1]
+        assert "text" in detail
+        assert value(db, f"SELECT hll_count({remedy}) FROM (SELECT %s::bytea) s (value)",
+                     text.encode()) == store.pfcount("key")
     assert "UTF-8" in refusal(db, data.decode(errors="replace").encode(), "redis")[0]

@@ -6,8 +6,10 @@ import hashlib
 import io
 import json
 import random
+import re
 import string
 import struct
+import subprocess
 import textwrap
 
 import psycopg
@@ -42,9 +44,17 @@ def csv_field(text):
     return out.getvalue()
 
 
+def html_safe(text, code):
+    """As Java's and .NET's writers of JSON escape a string."""
+    return re.sub(r"""["'+=\\\r\n]""", lambda found: code % ord(found[0]), text)
+
+
 def wrappings(text):
     return [text, f" \t{text}\r\n", f"\ufeff{text}\u00a0", f"'{text}'", csv_field(text),
-            json.dumps(text), json.dumps(csv_field(text))]
+            json.dumps(text), json.dumps(csv_field(text)), json.dumps(f"\ufeff{text}\n"),
+            json.dumps(text)[1:-1], csv_field(text)[1:-3], f"\u202f{text}\u3000",
+            *(quote + html_safe(text, code) + quote
+              for quote in ("", '"', "\\u0022") for code in ("\\u%04x", "\\u%04X"))]
 
 
 def encodings(data):
@@ -55,6 +65,9 @@ def encodings(data):
         repr(standard.encode()), '"' + standard.replace("/", "\\/").replace("=", "\\u003d") + '"',
         data.hex(), data.hex().upper(), "\\x" + data.hex(), "\\\\x" + data.hex(), "0x" + data.hex(),
         f"X'{data.hex()}'", data.hex(" "), f"[{data.hex(' ').upper()}]",
+        data.hex(" ").replace(" ", "\u00a0"),
+        base64.b64encode(standard.encode()).decode(), standard.encode().hex(),
+        base64.b64encode(f'"\\\\x{data.hex()}"\n'.encode()).decode(),
     ]
 
 
@@ -88,6 +101,81 @@ def test_every_way_of_carrying_bytes_gives_one_sketch(db):
         for encoded in encodings(data):
             for text in wrappings(encoded) if "'" not in encoded else [encoded]:
                 assert value(db, IMPORT, text, row["format"]) == expected, text
+
+
+def test_bytes_as_programs_print_them_give_one_sketch(db):
+    """Between them, the sketches hold every byte."""
+    db.execute("SET bytea_output = escape")
+    samples = [row for row in data_rows("foreign.tsv") if row["hex"]]
+    assert len({byte for row in samples for byte in bytes.fromhex(row["hex"])}) == 256
+    for row in samples:
+        data = bytes.fromhex(row["hex"])
+        expected = value(db, "SELECT hll_import(%s, %s)", data, row["format"])
+        escaped = value(db, "SELECT %s::bytea::text", data)
+        for text in [
+            repr(data), repr(bytearray(data)), csv_field(repr(data)), json.dumps(repr(data)),
+            "".join(f"\\x{byte:02X}" for byte in data), "'" + escaped.replace("'", "''") + "'",
+        ]:
+            assert value(db, IMPORT, text, row["format"]) == expected, text
+
+
+def test_what_redis_cli_prints_is_read(db, store):
+    for count in 1, 500, 20000:
+        store.pfadd("key", *range(count))
+        socket = store.get_connection_kwargs()["path"]
+        printed = subprocess.check_output(["redis-cli", "-s", socket, "--no-raw", "GET", "key"])
+        assert printed.startswith(b'"HYLL\\x')
+        assert value(db, "SELECT hll_count(hll_import_text(%s, 'redis'))",
+                     printed.decode()) == store.pfcount("key")
+
+
+def refusal(db, text, name):
+    with pytest.raises(psycopg.errors.InvalidBinaryRepresentation) as caught:
+        db.execute(IMPORT, (text, name))
+    return caught.value.diag
+
+
+@pytest.mark.parametrize("word", ["null", "NULL", "None", "\\N", "NaN", '"null"\n', "(nil)"])
+def test_a_word_for_null_is_named(db, word):
+    for name in "redis", "datasketches", "bigquery", "druid", "snowflake", "redshift", "timescale":
+        assert "missing value" in refusal(db, word, name).message_detail
+
+
+def test_text_that_decodes_to_no_sketchs_text_is_named(db):
+    """No bytes are a sketch to these two, and an encoded newline is not that."""
+    for name in "bigquery", "druid":
+        for inner in b"\n", b'""', b"hello, world":
+            assert "more text" in refusal(db, base64.b64encode(inner).decode(), name).message_detail
+
+
+def test_hex_that_a_text_copy_damaged_gets_sql_that_mends_it(db):
+    for name in "cpp-p4-hll6-compact-n3000", "p10-sp15-n300", "p7-n10":
+        row = vector(name)
+        text = chr(int(row["hex"][:2], 16)) + row["hex"][2:]
+        error = refusal(db, text, row["format"])
+        assert "read as an escape" in error.message_detail
+        assert value(db, f"SELECT {error.message_hint[4:-1]} FROM (SELECT %s::text) s (value)",
+                     text) == value(db, IMPORT, row["hex"], row["format"])
+
+
+def test_json_as_people_retype_it_gives_one_sketch(db, latin1_db):
+    for name, text in own_texts()[:2]:
+        expected = value(db, IMPORT, text, name)
+        spaced = json.dumps(json.loads(text), indent=2).replace(" ", "\u00a0")
+        for variant in [
+            text.upper(), text.title(), spaced, repr(text), str(json.loads(text)),
+            re.sub('"(.*?)"', "\u201c\\1\u201d", text), re.sub(r"(\d+)", r"\1.0e0", text),
+            '{"": {"version": 9, "dense": [1]}, "note": "\u201cx\u201d",' + text[1:],
+            '{"sparse": {"indices": "x"}, "version": [],' + text[1:],
+        ]:
+            assert value(db, IMPORT, variant, name) == expected, variant
+        assert value(latin1_db, IMPORT, spaced, name) == expected
+
+
+def test_text_before_json_is_named(db):
+    for name, text in own_texts()[:2]:
+        for wrapped in f"```json\n{text}\n```", f"// today\n{text}", f"[{text}]":
+            assert "before the JSON" in refusal(db, wrapped, name).message_detail
 
 
 def test_a_systems_own_text_may_be_quoted_and_padded(db):
@@ -182,9 +270,10 @@ def test_damaged_json_is_refused_or_gives_a_sound_sketch(db):
 
 
 @pytest.mark.parametrize("value, cause", [
-    ("1e9999999", "exponent"), ("9" * 200000, "long"), ("x" * 200000, "long"),
+    ("1e9999999", "whole number"), ("9" * 200000, "whole number"), ("x" * 200000, "not valid"),
+    ("1e-9999999", "whole number"), ("é" * 200000, "not valid"), ('"\\u0000"', "not valid"),
     ("[" * 100000, "nested"), ('["\\" ] ] ",' * 50000, "nested"),
-], ids=["exponent", "digits", "word", "depth", "quoted brackets"])
+], ids=["exponent", "digits", "word", "tiny", "accents", "zero", "depth", "quoted brackets"])
 def test_extreme_json_is_refused_briefly(db, value, cause):
     with pytest.raises(psycopg.errors.InvalidBinaryRepresentation) as caught:
         registers_and_count(db, f'{{"version": 4, "precision": {value}}}', "snowflake")

@@ -57,10 +57,25 @@ def test_another_systems_sketch_is_sent_to_hll_import(db):
     redis = value(db, "SELECT hll_export(%s::hll, 'redis')", sketch)
     for given, type_name in [
         (redis, "bytea"), ("\\x" + redis.hex(), "text"), (redis.hex(), "text"),
-        (base64.b64encode(redis).decode(), "text"),
+        (base64.b64encode(redis).decode(), "text"), (repr(redis).encode(), "bytea"),
+        (f'"{base64.b64encode(redis).decode().rstrip("=")}"', "text"),
     ]:
         error = refusal(db, f"SELECT %s::{type_name}::hll", given)
         assert follow_hint(db, error, given, type_name) == sketch
+
+
+def test_another_systems_own_text_is_sent_to_hll_import_text(db):
+    text = '{"version":1,"logm":15,"sparse":{"indices":[5],"values":[1]}}'
+    assert follow_hint(db, refusal(db, "SELECT %s::text::hll", text), text, "text") == value(
+        db, "SELECT hll_import_text(%s, 'redshift')::bytea", text)
+
+
+@pytest.mark.parametrize("text, cause", [
+    ("None", "missing value"), ("null", "missing value"), ('"230e190190e5fe03"', "in quotes"),
+    ("Iw4ZAZDl_gM", "another encoding"),
+])
+def test_text_that_sql_cannot_spell_back_is_named(db, text, cause):
+    assert cause in refusal(db, "SELECT %s::text::hll", text).message_detail
 
 
 @pytest.mark.parametrize("case", [str.lower, str.upper])

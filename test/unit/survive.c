@@ -161,6 +161,19 @@ check_portable_twin(Sketch *decoded, const uint8_t *bytes, size_t size)
 	sketch_free(&twin);
 }
 
+/* The type's own checks of input, which take any bytes. */
+static void
+check_hll_input(const uint8_t *bytes, size_t size)
+{
+	Reader input = reader_of(bytes, size);
+	Diagnosis diagnosis;
+
+	is_hll_text(input, &heap);
+	if (validate_hll_input(input, &heap).code != HLL_OK &&
+		diagnose_hll_input(input, size % 2 == 0, &heap, &diagnosis))
+		CHECK(diagnosis.cause[0] != '\0' && diagnosis.remedy[0] != '\0');
+}
+
 /* Every decoder gets the bytes, whether or not the validator would pass them. */
 void
 check_stored_bytes(const uint8_t *bytes, size_t size)
@@ -283,8 +296,10 @@ check_foreign_text(const ForeignFormat *format, const uint8_t *text, size_t size
 
 	Status status = text_import(format, &sketch, unwrapped);
 
-	if (status.code != HLL_OK && diagnose_text(format, unwrapped, &heap, &diagnosis))
+	if (status.code != HLL_OK &&
+		diagnose_text(format, reader_of(text, size), &heap, &diagnosis))
 		CHECK(diagnosis.cause[0] != '\0' && diagnosis.remedy[0] != '\0');
 	free(copy);
+	check_hll_input(text, size);
 	return check_imported(format, &sketch, status);
 }

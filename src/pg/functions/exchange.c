@@ -110,7 +110,7 @@ import_unwrapped(const ForeignFormat *format, Sketch *sketch, Reader text)
 
 	if (format->json == NULL || text.left == 0 || text.next[0] != '{')
 		return text_import(format, sketch, text);
-	HLL_TRY(parse_json_sketch(format->json, text, &json));
+	HLL_TRY(parse_json_sketch(format, text, &json));
 	return format->json->import(sketch, &json);
 }
 
@@ -125,15 +125,17 @@ hll_import_text(PG_FUNCTION_ARGS)
 			   format->import != NULL ? MAX_ENCODED_SIZE : MAX_OWN_TEXT_SIZE);
 	sketch_init_blank(&sketch, &current_allocator);
 
-	text *copy = PG_GETARG_TEXT_P_COPY(0);
-	Reader unwrapped = text_unwrap((uint8_t *) VARDATA(copy), VARSIZE(copy) - VARHDRSZ);
+	text *value = PG_GETARG_TEXT_PP(0);
+	Reader given = reader_of(VARLENA_BYTES(value));
+	Reader unwrapped =
+		text_unwrap(memcpy(palloc(given.left), given.next, given.left), given.left);
 	Status status = import_unwrapped(format, &sketch, unwrapped);
 
 	if (status.code != HLL_OK)
 	{
 		Diagnosis diagnosis;
 
-		if (diagnose_text(format, unwrapped, &current_allocator, &diagnosis))
+		if (diagnose_text(format, given, &current_allocator, &diagnosis))
 			report_bad_import(format, diagnosis.cause, diagnosis.remedy);
 		report_bad_import(format, status.detail,
 						  format->source != NULL

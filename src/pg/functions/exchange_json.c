@@ -1,161 +1,231 @@
 /*
  * exchange_json.c
- *	  From a sketch's JSON text to its numbers, by the server's own parser.
+ *	  From a sketch's JSON text to its numbers, in one pass of the server's parser.
  */
 #include "pg/support/compat.h"
 
+#include <math.h>
+
 #include "miscadmin.h"
 #include "utils/builtins.h"
-#include "utils/jsonb.h"
 #include "utils/jsonfuncs.h"
 
 #include "pg/functions/exchange_json.h"
 
-/* Far beyond any sketch's, and far within the server's own limits. */
+/* Far beyond any sketch's, and far within the server's stack. */
 #define MAX_DEPTH 32
-#define MAX_TOKEN_BYTES 200
-#define MAX_EXPONENT_DIGITS 3
 
-static JsonbValue *
-member(JsonbContainer *object, const char *key)
+/* Of the parser's own message, which quotes a word however long it is. */
+#define MAX_MESSAGE 64
+
+#if PG_VERSION_NUM >= 160000
+#define ACTION_RESULT JsonParseErrorType
+#define CARRY_ON JSON_SUCCESS
+#else
+#define ACTION_RESULT void
+#define CARRY_ON
+#endif
+
+typedef enum Kind
 {
-	return getKeyJsonValueFromContainer(object, key, (int) strlen(key), NULL);
-}
+	KIND_NUMBER,
+	KIND_ARRAY,
+	KIND_OBJECT,
+	KIND_OTHER
+} Kind;
 
-static Status
-wrong_member(const char *key, const char *expected)
+/* A key that we read. */
+typedef struct Member
 {
-	return (Status){HLL_MALFORMED,
-					psprintf("The value of \"%s\" is not %s.", key, expected)};
-}
+	const char *key;
+	bool in_sparse;
+	Kind kind;
+	Numbers *numbers;  /* NULL for "sparse" itself */
+	const char *not_a; /* what its value should be and is not, or NULL */
+} Member;
 
-static bool
-to_whole_number(const JsonbValue *value, uint32_t *number)
+enum
 {
-	if (value->type != jbvNumeric)
-		return false;
+	SPARSE,
+	INDEXES,
+	RANKS,
+	MEMBER_COUNT = 6
+};
 
-	/* Untrimmed, 0e-16000 would be written out in full. */
-	Datum trimmed =
-		DirectFunctionCall1(numeric_trim_scale, NumericGetDatum(value->val.numeric));
-	char *digits = numeric_normalize(DatumGetNumeric(trimmed));
-	Reader reader = reader_of((const uint8_t *) digits, strlen(digits));
-	bool whole = read_decimal(&reader, number) && reader.left == 0;
-
-	pfree(digits);
-	pfree(DatumGetPointer(trimmed));
-	return whole;
-}
-
-static Status
-read_number(JsonbContainer *object, const char *key, Numbers *numbers)
+typedef struct Parse
 {
-	JsonbValue *value = member(object, key);
-	uint32_t *number = palloc(sizeof(uint32_t));
+	const ForeignFormat *format;
+	Member members[MEMBER_COUNT];
 
-	if (value == NULL)
-		return HLL_SUCCESS;
-	if (!to_whole_number(value, number))
-		return wrong_member(key, "a small whole number");
-	*numbers = (Numbers){number, 1};
-	return HLL_SUCCESS;
-}
+	/* At each depth, the member whose value is being read, or NULL. */
+	Member *open[MAX_DEPTH + 1];
+	int depth;
 
-static Status
-read_array(JsonbContainer *object, const char *key, Numbers *numbers)
+	uint32_t *next_number; /* in room for all that the text can hold */
+} Parse;
+
+/* A key may be in any case.  Of two that are alike, the last counts. */
+static ACTION_RESULT
+start_member(void *state, char *key, bool is_null)
 {
-	JsonbValue *array = member(object, key);
-	JsonbValue element;
+	Parse *parse = state;
+	bool in_sparse = parse->depth == 2 && parse->open[1] == &parse->members[SPARSE];
 
-	if (array == NULL)
-		return HLL_SUCCESS;
-	if (array->type != jbvBinary || !JsonContainerIsArray(array->val.binary.data))
-		return wrong_member(key, "an array");
-
-	JsonbIterator *iterator = JsonbIteratorInit(array->val.binary.data);
-	uint32_t *values =
-		palloc(JsonContainerSize(array->val.binary.data) * sizeof(uint32_t));
-
-	*numbers = (Numbers){values, 0};
-	(void) JsonbIteratorNext(&iterator, &element, true); /* the opening bracket */
-	while (JsonbIteratorNext(&iterator, &element, true) == WJB_ELEM)
+	parse->open[parse->depth] = NULL;
+	for (int i = 0; i < MEMBER_COUNT && (parse->depth == 1 || in_sparse); i++)
 	{
-		CHECK_FOR_INTERRUPTS();
-		if (!to_whole_number(&element, &values[numbers->count++]))
-			return wrong_member(key, "an array of small whole numbers");
+		Member *member = &parse->members[i];
+
+		if (member->in_sparse == in_sparse && pg_strcasecmp(member->key, key) == 0)
+			parse->open[parse->depth] = member;
 	}
-	return HLL_SUCCESS;
+	return CARRY_ON;
 }
 
-/* Of the quoted string, word or number that comes first; 0 for punctuation. */
-static size_t
-token_length(const char *string)
+/* Notes a value that starts here.  Returns where it goes if it should be a number. */
+static Member *
+start_value(Parse *parse, Kind kind)
 {
-	size_t length = 1;
+	static const char *const names[] = {"a small whole number", "an array",
+										"an object"};
+	Member *member = parse->open[parse->depth];
+	Member *array = parse->depth > 0 ? parse->open[parse->depth - 1] : NULL;
 
-	if (string[0] != '"')
-		return strcspn(string, "{}[],:\" \t\r\n");
-	while (string[length] != '\0' && string[length] != '"')
-		length += string[length] == '\\' && string[length + 1] != '\0' ? 2 : 1;
-	return length + (string[length] == '"');
-}
-
-/* The server's parser would raise errors of its own for these, or quote them whole. */
-static Status
-check_extremes(const char *string)
-{
-	int depth = 0;
-
-	while (*string != '\0')
+	CHECK_FOR_INTERRUPTS();
+	if (member == NULL)
 	{
-		size_t length = token_length(string);
-		size_t mantissa = strspn(string, "-.0123456789");
-
-		HLL_REQUIRE(length <= MAX_TOKEN_BYTES,
-					"The text has a very long word or number.");
-		if (mantissa > 0 && mantissa < length && (string[mantissa] | ' ') == 'e')
-			HLL_REQUIRE(length - mantissa <= 1 + MAX_EXPONENT_DIGITS,
-						"The text has a number with a very large exponent.");
-		depth +=
-			(*string == '{' || *string == '[') - (*string == '}' || *string == ']');
-		HLL_REQUIRE(depth <= MAX_DEPTH, "The text is nested too deeply.");
-		string += Max(length, 1);
+		if (array == NULL || array->kind != KIND_ARRAY || array->not_a != NULL)
+			return NULL;
+		if (kind != KIND_NUMBER)
+			array->not_a = "an array of small whole numbers";
+		return array;
 	}
-	return HLL_SUCCESS;
+	member->not_a = kind != member->kind ? names[member->kind] : NULL;
+	if (member->numbers != NULL)
+		*member->numbers = (Numbers){parse->next_number, 0};
+	for (int i = INDEXES; i <= RANKS && member->numbers == NULL; i++)
+	{
+		*parse->members[i].numbers = (Numbers){NULL, 0};
+		parse->members[i].not_a = NULL;
+	}
+	return member;
 }
 
-/* The text must start with a brace.  The numbers are in the current context. */
+static void
+start_container(Parse *parse, Kind kind)
+{
+	start_value(parse, kind);
+
+	/* Before PostgreSQL 16, only an error can stop the parser. */
+	if (parse->depth == MAX_DEPTH)
+		ereport(ERROR, errcode(ERRCODE_INVALID_BINARY_REPRESENTATION),
+				errmsg("invalid %s sketch", foreign_name(parse->format)),
+				errdetail("The text is nested too deeply."),
+				errhint("%s", parse->format->source));
+	parse->open[++parse->depth] = NULL;
+}
+
+static ACTION_RESULT
+start_object(void *state)
+{
+	start_container(state, KIND_OBJECT);
+	return CARRY_ON;
+}
+
+static ACTION_RESULT
+start_array(void *state)
+{
+	start_container(state, KIND_ARRAY);
+	return CARRY_ON;
+}
+
+static ACTION_RESULT
+end_container(void *state)
+{
+	((Parse *) state)->depth--;
+	return CARRY_ON;
+}
+
+static ACTION_RESULT
+take_scalar(void *state, char *token, JsonTokenType type)
+{
+	Parse *parse = state;
+
+	errno = 0;
+
+	double number = type == JSON_TOKEN_NUMBER ? strtod(token, NULL) : -1;
+	bool is_whole =
+		errno == 0 && number >= 0 && number <= PG_UINT32_MAX && number == floor(number);
+	Member *member = start_value(parse, is_whole ? KIND_NUMBER : KIND_OTHER);
+
+	if (member != NULL && member->not_a == NULL)
+	{
+		*parse->next_number++ = (uint32_t) number;
+		member->numbers->count++;
+	}
+	return CARRY_ON;
+}
+
+/* The parser's message, cut short, and in ASCII so that the cut splits no character. */
+static char *
+describe_syntax_error(JsonParseErrorType error, JsonLexContext *lexer)
+{
+	const char *full = json_errdetail(error, lexer);
+	char *detail = psprintf("The text is not valid JSON. %.*s%s", MAX_MESSAGE, full,
+							strlen(full) > MAX_MESSAGE ? "..." : "");
+
+	for (char *next = detail; *next != '\0'; next++)
+	{
+		if (IS_HIGHBIT_SET(*next))
+			*next = '?';
+	}
+	return detail;
+}
+
 Status
-parse_json_sketch(const JsonDialect *format, Reader text, JsonSketch *json)
+parse_json_sketch(const ForeignFormat *format, Reader text, JsonSketch *json)
 {
-	char *string = pnstrdup((const char *) text.next, text.left);
+	Parse parse = {
+		.format = format,
+		.members =
+			{
+				[SPARSE] = {"sparse", .kind = KIND_OBJECT},
+				[INDEXES] = {"indices", true, .kind = KIND_ARRAY,
+							 .numbers = &json->indexes},
+				[RANKS] = {format->json->ranks_key, true, .kind = KIND_ARRAY,
+						   .numbers = &json->ranks},
+				{"dense", .kind = KIND_ARRAY, .numbers = &json->dense},
+				{"version", .kind = KIND_NUMBER, .numbers = &json->version},
+				{format->json->precision_key, .kind = KIND_NUMBER,
+				 .numbers = &json->precision},
+			},
+		.next_number = palloc((text.left / 2 + 1) * sizeof(uint32_t)),
+	};
+	JsonSemAction actions = {
+		.semstate = &parse,
+		.object_start = start_object,
+		.object_end = end_container,
+		.array_start = start_array,
+		.array_end = end_container,
+		.object_field_start = start_member,
+		.scalar = take_scalar,
+	};
+	JsonLexContext *lexer = make_json_lexer(
+		cstring_to_text_with_len((const char *) text.next, (int) text.left));
 
-	HLL_TRY(check_extremes(string));
+	*json = (JsonSketch){0};
 
-	JsonLexContext *lexer = make_json_lexer(cstring_to_text(string));
-
-	/* jsonb_in would throw an error that says nothing of sketches. */
-	JsonParseErrorType error = pg_parse_json(lexer, (JsonSemAction *) &nullSemAction);
+	JsonParseErrorType error = pg_parse_json(lexer, &actions);
 
 	if (error != JSON_SUCCESS)
-		return (Status){HLL_MALFORMED, psprintf("The text is not valid JSON. %s",
-												json_errdetail(error, lexer))};
+		return (Status){HLL_MALFORMED, describe_syntax_error(error, lexer)};
+	for (int i = 0; i < MEMBER_COUNT; i++)
+	{
+		const Member *member = &parse.members[i];
 
-	JsonbContainer *object =
-		&DatumGetJsonbP(DirectFunctionCall1(jsonb_in, CStringGetDatum(string)))->root;
-
-	Assert(JsonContainerIsObject(object));
-	*json = (JsonSketch){0};
-	HLL_TRY(read_number(object, "version", &json->version));
-	HLL_TRY(read_number(object, format->precision_key, &json->precision));
-	HLL_TRY(read_array(object, "dense", &json->dense));
-
-	JsonbValue *sparse = member(object, "sparse");
-
-	if (sparse == NULL)
-		return HLL_SUCCESS;
-	if (sparse->type != jbvBinary || !JsonContainerIsObject(sparse->val.binary.data))
-		return wrong_member("sparse", "an object");
-	HLL_TRY(read_array(sparse->val.binary.data, "indices", &json->indexes));
-	return read_array(sparse->val.binary.data, format->ranks_key, &json->ranks);
+		if (member->not_a != NULL)
+			return (Status){HLL_MALFORMED, psprintf("The value of \"%s\" is not %s.",
+													member->key, member->not_a)};
+	}
+	return HLL_SUCCESS;
 }

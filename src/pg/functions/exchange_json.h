@@ -8,10 +8,11 @@
 #include "format/foreign/foreign.h"
 
 /*
- * The text must start with a brace.  Other keys than the format's are ignored.  The
- * numbers, and the detail of a failure, are in the current memory context.
+ * Finds the numbers under the format's keys, and ignores other keys.  The text must
+ * start with a brace.  The numbers, and the detail of a failure, are in the current
+ * memory context.
  */
-extern Status parse_json_sketch(const JsonDialect *format, Reader text,
+extern Status parse_json_sketch(const ForeignFormat *format, Reader text,
 								JsonSketch *json);
 
 #endif
