@@ -13,8 +13,8 @@
 
 #define MAX_POISSON_MEAN 100
 
-/* The z for which a standard normal variable is within +-z with this chance. */
-static double
+/* Returns the z for which a standard normal variable is within +-z with this chance. */
+double
 normal_half_width(double confidence)
 {
 	double low = 0;

@@ -58,6 +58,7 @@ extern double range_corrected_estimate(int precision, double sum, uint32_t zeros
 extern double estimate_ertl(const Histogram *histogram);
 
 /* bounds.c */
+extern double normal_half_width(double confidence);
 extern Bounds estimate_bounds(const Census *census, double confidence);
 
 /* overlap.c */

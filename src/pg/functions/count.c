@@ -4,9 +4,11 @@
  *
  * An undefined classic sketch counts as NULL in all of them.
  */
-#include "pg/support/datum.h"
+#include "pg/functions/count.h"
 
 #include <math.h>
+
+#include "pg/support/datum.h"
 
 PG_FUNCTION_INFO_V1(hll_cardinality);
 Datum
@@ -67,6 +69,28 @@ hll_estimate(PG_FUNCTION_ARGS)
 	PG_RETURN_FLOAT8(estimate);
 }
 
+/* Throws unless the confidence is a chance strictly between 0 and 1. */
+void
+check_confidence(double confidence)
+{
+	if (!(confidence > 0 && confidence < 1))
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("confidence %g is out of range", confidence),
+				errdetail("It must be above 0 and below 1."),
+				errhint("Write 0.95 for 95%%."));
+}
+
+/* Makes the result of a function whose OUT parameters are lower, estimate and upper. */
+Datum
+bounds_record(FunctionCallInfo fcinfo, Bounds bounds)
+{
+	Datum values[] = {Int64GetDatum(count_to_int64(bounds.lower)),
+					  Int64GetDatum(count_to_int64(bounds.estimate)),
+					  Int64GetDatum(count_to_int64(bounds.upper))};
+
+	return result_record(fcinfo, values);
+}
+
 PG_FUNCTION_INFO_V1(hll_bounds);
 Datum
 hll_bounds(PG_FUNCTION_ARGS)
@@ -75,21 +99,11 @@ hll_bounds(PG_FUNCTION_ARGS)
 	Census census;
 	Sketch decoded;
 
-	if (!(confidence > 0 && confidence < 1))
-		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-				errmsg("confidence %g is out of range", confidence),
-				errdetail("It must be above 0 and below 1."),
-				errhint("Write 0.95 for 95%%."));
+	check_confidence(confidence);
 	hll_census(PG_GETARG_DATUM(0), &census, &decoded);
 	if (census.form == FORM_UNDEFINED)
 		PG_RETURN_NULL();
-
-	Bounds bounds = estimate_bounds(&census, confidence);
-	Datum values[] = {Int64GetDatum(count_to_int64(bounds.lower)),
-					  Int64GetDatum(count_to_int64(bounds.estimate)),
-					  Int64GetDatum(count_to_int64(bounds.upper))};
-
-	return result_record(fcinfo, values);
+	return bounds_record(fcinfo, estimate_bounds(&census, confidence));
 }
 
 /* Sets the result to null if either argument is undefined. */
