@@ -17,7 +17,6 @@
 #include "commands/prepare.h"
 #include "miscadmin.h"
 #include "optimizer/planner.h"
-#include "storage/ipc.h"
 #include "tcop/pquery.h"
 #include "tcop/tcopprot.h"
 #include "tcop/utility.h"
@@ -26,7 +25,9 @@
 #include "utils/plancache.h"
 #include "utils/syscache.h"
 
+#include "pg/support/preload.h"
 #include "pg/support/settings.h"
+#include "pg/support/write_back.h"
 
 /* The settings, as their assign hooks last saw them. */
 static bool enabled = false;
@@ -34,7 +35,6 @@ static int precision = 0;
 
 static bool may_install = false;
 static bool installed = false;
-static shmem_startup_hook_type previous_shmem_startup;
 static planner_hook_type previous_planner;
 static ProcessUtility_hook_type previous_utility;
 
@@ -285,8 +285,6 @@ install_if_wanted(void)
 static void
 after_preloading(void)
 {
-	if (previous_shmem_startup != NULL)
-		previous_shmem_startup();
 	may_install = true;
 	install_if_wanted();
 }
@@ -309,10 +307,7 @@ assign_precision(int value, void *extra)
 	precision = value;
 }
 
-/*
- * Sets the rewrite up, before the settings are defined.  Citus will not start if it
- * finds the hooks taken, so they wait until every preloaded library has had its turn.
- */
+/* Sets the rewrite up.  It must be called before the settings are defined. */
 void
 approximate_install(void)
 {
@@ -320,12 +315,6 @@ approximate_install(void)
 							(AssignHook){.boolean = assign_enabled});
 	setting_set_assign_hook(SETTING_APPROXIMATE_PRECISION,
 							(AssignHook){.integer = assign_precision});
-	if (process_shared_preload_libraries_in_progress)
-	{
-		previous_shmem_startup = shmem_startup_hook;
-		shmem_startup_hook = after_preloading;
-		return;
-	}
-	may_install = true;
-	install_if_wanted();
+	run_after_preloading(after_preloading);
+	write_back_install();
 }

@@ -12,6 +12,7 @@
 
 #include "pg/support/input.h"
 #include "pg/support/settings.h"
+#include "pg/support/write_back.h"
 
 static Datum
 empty_classic(PG_FUNCTION_ARGS)
@@ -63,52 +64,54 @@ prepare_to_add(Sketch *sketch, bool classic)
 }
 
 /*
- * A result with the bytes of a TOASTed argument is returned as that argument, so that
- * an UPDATE does not write the sketch again.  "value" is the argument, detoasted.
+ * Returns the result, or else the argument "original" if that has the same bytes and
+ * an UPDATE is thereby spared writing them.  "value" is the argument, detoasted.
  */
 static Datum
-original_if_same(Datum result, Datum original, const bytea *value)
+original_if_same(FunctionCallInfo fcinfo, Datum result, Datum original,
+				 const bytea *value)
 {
 	const bytea *made = (bytea *) DatumGetPointer(result);
 
 	if (VARATT_IS_EXTERNAL_ONDISK(DatumGetPointer(original)) &&
 		VARSIZE_ANY_EXHDR(made) == VARSIZE_ANY_EXHDR(value) &&
-		memcmp(VARDATA_ANY(made), VARDATA_ANY(value), VARSIZE_ANY_EXHDR(made)) == 0)
+		memcmp(VARDATA_ANY(made), VARDATA_ANY(value), VARSIZE_ANY_EXHDR(made)) == 0 &&
+		is_written_back(fcinfo, original))
 		return original;
 	return result;
 }
 
-/* Most hashes change nothing in a large sketch, which is then not encoded again. */
+/* Adds one hash.  Most change nothing in a large sketch, and skip the encoding. */
 static Datum
-add_hash(Datum datum, uint64 hash, bool classic)
+add_hash(FunctionCallInfo fcinfo, Datum datum, uint64 hash, bool classic)
 {
 	bytea *value = hll_detoast(datum);
 	Sketch sketch;
 
 	if (!classic && compact_surely_holds(VARLENA_BYTES(value), hash))
-		return datum;
+		return unchanged_result(fcinfo, datum, value);
 	hll_decode(PointerGetDatum(value), &sketch);
 	prepare_to_add(&sketch, classic);
 	if ((!classic || classic_is_as_written(&sketch, setting_value(SETTING_MAX_SPARSE),
 										   VARLENA_BYTES(value))) &&
 		sketch_holds(&sketch, hash))
-		return datum;
+		return unchanged_result(fcinfo, datum, value);
 	sketch_add(&sketch, hash);
-	return original_if_same(hll_encode(&sketch), datum, value);
+	return original_if_same(fcinfo, hll_encode(&sketch), datum, value);
 }
 
 PG_FUNCTION_INFO_V1(hll_add);
 Datum
 hll_add(PG_FUNCTION_ARGS)
 {
-	return add_hash(PG_GETARG_DATUM(0), PG_GETARG_INT64(1), true);
+	return add_hash(fcinfo, PG_GETARG_DATUM(0), PG_GETARG_INT64(1), true);
 }
 
 PG_FUNCTION_INFO_V1(hll_add_rev);
 Datum
 hll_add_rev(PG_FUNCTION_ARGS)
 {
-	return add_hash(PG_GETARG_DATUM(1), PG_GETARG_INT64(0), true);
+	return add_hash(fcinfo, PG_GETARG_DATUM(1), PG_GETARG_INT64(0), true);
 }
 
 /* The first argument, or a new sketch in place of NULL. */
@@ -138,9 +141,9 @@ hll_add_value(PG_FUNCTION_ARGS)
 	if (hasher == NULL)
 		hasher = remember_hasher(fcinfo, argument_type(fcinfo, 1));
 	if (PG_ARGISNULL(1))
-		return sketch_or_new(fcinfo);
-	return add_hash(sketch_or_new(fcinfo), hasher->hash(hasher, PG_GETARG_DATUM(1)),
-					hasher->classic);
+		return unchanged_result(fcinfo, sketch_or_new(fcinfo), NULL);
+	return add_hash(fcinfo, sketch_or_new(fcinfo),
+					hasher->hash(hasher, PG_GETARG_DATUM(1)), hasher->classic);
 }
 
 /* Nearly every real hash is beyond this, and most IDs are not. */
@@ -189,7 +192,7 @@ hll_add_literal(PG_FUNCTION_ARGS)
 	{
 		if (PG_ARGISNULL(1))
 			PG_RETURN_NULL();
-		return add_hash(PG_GETARG_DATUM(0),
+		return add_hash(fcinfo, PG_GETARG_DATUM(0),
 						parse_hashval(TextDatumGetCString(PG_GETARG_DATUM(1))), true);
 	}
 	if (shape_is_classic(header.shape) && !PG_ARGISNULL(1))
@@ -210,7 +213,7 @@ hll_add_all(PG_FUNCTION_ARGS)
 		hasher =
 			remember_hasher(fcinfo, get_base_element_type(argument_type(fcinfo, 1)));
 	if (PG_ARGISNULL(1))
-		return original;
+		return unchanged_result(fcinfo, original, NULL);
 
 	ArrayIterator iterator = array_create_iterator(PG_GETARG_ARRAYTYPE_P(1), 0, NULL);
 	bytea *value = hll_detoast(original);
@@ -229,7 +232,9 @@ hll_add_all(PG_FUNCTION_ARGS)
 		sketch_add(&sketch, hasher->hash(hasher, element));
 		added = true;
 	}
-	return added ? original_if_same(hll_encode(&sketch), original, value) : original;
+	if (!added)
+		return unchanged_result(fcinfo, original, value);
+	return original_if_same(fcinfo, hll_encode(&sketch), original, value);
 }
 
 PG_FUNCTION_INFO_V1(hll_union);
@@ -244,10 +249,10 @@ hll_union(PG_FUNCTION_ARGS)
 	hll_merge_bytes(&sketch, VARLENA_BYTES(second));
 
 	Datum made = hll_encode(&sketch);
-	Datum result = original_if_same(made, PG_GETARG_DATUM(0), first);
+	Datum result = original_if_same(fcinfo, made, PG_GETARG_DATUM(0), first);
 
 	if (result == made)
-		result = original_if_same(made, PG_GETARG_DATUM(1), second);
+		result = original_if_same(fcinfo, made, PG_GETARG_DATUM(1), second);
 	PG_FREE_IF_COPY(first, 0);
 	PG_FREE_IF_COPY(second, 1);
 	return result;

@@ -12,6 +12,7 @@
 
 #include "pg/support/input.h"
 #include "pg/support/settings.h"
+#include "pg/support/write_back.h"
 
 /*
  * The typmod is postgresql-hll's, as it is in users' catalogs:
@@ -171,7 +172,10 @@ PG_FUNCTION_INFO_V1(hll);
 Datum
 hll(PG_FUNCTION_ARGS)
 {
-	return apply_typmod(PG_GETARG_DATUM(0), PG_GETARG_INT32(1), NULL);
+	Datum result = apply_typmod(PG_GETARG_DATUM(0), PG_GETARG_INT32(1), NULL);
+
+	return result == PG_GETARG_DATUM(0) ? unchanged_result(fcinfo, result, NULL)
+										: result;
 }
 
 PG_FUNCTION_INFO_V1(hll_eq);

@@ -13,8 +13,7 @@
 #error "hll needs PostgreSQL 14 or later"
 #endif
 
-/* The Makefile sets this to 0 on a server whose private fields have not been checked.
- */
+/* The Makefile makes it 0 for a server whose private fields were not checked. */
 #ifndef HLL_FAST_PATHS
 #define HLL_FAST_PATHS 1
 #endif
@@ -65,6 +64,15 @@ extern PGDLLEXPORT void _PG_init(void);
 	const char *query_string, int options, ParamListInfo parameters
 #define PLANNER_ARGUMENTS query_string, options, parameters
 typedef int CacheIdentifier;
+#endif
+
+/* What an ExecutorRun hook takes after the query. */
+#if PG_VERSION_NUM >= 180000
+#define EXECUTOR_RUN_PARAMETERS ScanDirection direction, uint64 count
+#define EXECUTOR_RUN_ARGUMENTS direction, count
+#else
+#define EXECUTOR_RUN_PARAMETERS ScanDirection direction, uint64 count, bool once
+#define EXECUTOR_RUN_ARGUMENTS direction, count, once
 #endif
 
 #if PG_VERSION_NUM >= 170000
