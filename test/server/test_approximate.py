@@ -9,6 +9,8 @@ from helpers import DIRECT_SCAN, FORCE_PARALLEL, plan, rows, value
 from manual import run_examples
 from servers import Server
 
+pytestmark = pytest.mark.usefixtures("fast_paths")
+
 SKETCH = "hll_count_distinct"
 
 
@@ -47,6 +49,8 @@ SELECT U(user_id) FILTER (WHERE site = 1), U(user_id) FILTER (WHERE false) FROM 
 SELECT U(user_id) FROM events WHERE false
 SELECT U(nullif(user_id % 99, 5)), U(user_id::text), U(user_id / 7.0), U(ARRAY[user_id]) FROM events
 SELECT U((user_id, site)), U((site, (user_id::text, NULL::int))), U(events) FROM events
+SELECT U(CASE WHEN user_id > 5 THEN (user_id, site) END), U(coalesce((user_id, 1))) FROM events
+SELECT U(CASE site WHEN 0 THEN (user_id, 1) WHEN 1 THEN NULL ELSE (-user_id, site) END) FROM events
 SELECT U(to_jsonb(user_id)), U(user_id::positive), U(user_id::text COLLATE "C") FROM events
 SELECT user_id % 9, U(user_id) n FROM events GROUP BY 1 HAVING U(user_id) > 100 ORDER BY n, 1
 SELECT user_id % 9 FROM events GROUP BY 1 ORDER BY U(user_id) DESC, 1 LIMIT 4
@@ -206,7 +210,6 @@ def test_it_gets_parallel_workers(db, estimate):
     assert value(db, COUNT) == estimate
 
 
-@pytest.mark.usefixtures("direct_scan")
 def test_it_gets_the_direct_scan(db, estimate):
     assert DIRECT_SCAN in plan(db, COUNT)
 

@@ -5,6 +5,8 @@ import pytest
 from approximate import COUNT, EVENTS, EXACT, OPT_IN, opt_in
 from helpers import plan, rows, value
 
+pytestmark = pytest.mark.usefixtures("fast_paths")
+
 
 @pytest.fixture
 def estimate(db):
@@ -242,7 +244,8 @@ def test_a_type_that_cannot_be_hashed(db, estimate):
     for x in [
         "user_id::money", "ARRAY[user_id::money]", "(user_id::money, 1)",
         "ROW(user_id::money)::priced", "user_id::bit(16)", "anonymous", "ARRAY[anonymous]",
-        "user_id::hll_hashval",
+        "user_id::hll_hashval", "CASE WHEN user_id >= 0 THEN (user_id::money, 1) END",
+        "CASE WHEN user_id < 0 THEN (0::money, 1) ELSE anonymous END", "coalesce(anonymous, NULL)",
     ]:
         assert rows(db, f"""SELECT count(DISTINCT {x}), count(DISTINCT user_id)
             FROM (SELECT user_id, (user_id::money, 1) AS anonymous FROM events) s""") == [
@@ -264,6 +267,38 @@ def test_a_row_type_with_an_equality_of_its_own(db, estimate):
             FROM (SELECT (site, user_id)::visit AS v FROM events) s""") == 3, x
 
 
+def test_an_order_by_with_an_equality_of_its_own(db, estimate):
+    db.execute("""CREATE TYPE price AS (amount numeric); CREATE TABLE prices AS
+        SELECT ROW(round(1, scale))::price AS p FROM generate_series(0, 2) scale;
+        CREATE FUNCTION compare(a int, b int) RETURNS int IMMUTABLE RETURN a / 500 - b / 500;
+        CREATE FUNCTION before(a int, b int) RETURNS bool IMMUTABLE RETURN compare(a, b) < 0;
+        CREATE FUNCTION same(a int, b int) RETURNS bool IMMUTABLE RETURN compare(a, b) = 0;
+        CREATE OPERATOR <<< (LEFTARG = int, RIGHTARG = int, FUNCTION = before);
+        CREATE OPERATOR === (LEFTARG = int, RIGHTARG = int, FUNCTION = same);
+        CREATE OPERATOR CLASS coarse FOR TYPE int USING btree
+            AS OPERATOR 1 <<<, OPERATOR 3 ===, FUNCTION 1 compare(int, int)""")
+    assert rows(db, "SELECT count(DISTINCT p ORDER BY p USING *<), count(DISTINCT p) FROM prices"
+                ) == [(3, 1)]
+    assert rows(db, """SELECT count(DISTINCT user_id ORDER BY user_id USING <<<),
+        count(DISTINCT user_id ORDER BY user_id DESC),
+        count(DISTINCT user_id ORDER BY user_id USING <) FROM events""") == [
+        (2, estimate, estimate)]
+
+
+@pytest.mark.parametrize("x", [
+    "v", "ARRAY[v]", "(v, 1)", "ROW(v)::wrapped", "CASE WHEN site >= 0 THEN (v, 1) END"])
+def test_a_prepared_count_follows_changes_to_a_row_type(db, estimate, x):
+    db.execute(f"""CREATE TYPE visit AS (user_id int); CREATE TYPE wrapped AS (v visit);
+        CREATE TABLE visits AS SELECT site, ROW(user_id)::visit AS v FROM events;
+        PREPARE p AS SELECT count(DISTINCT {x}) FROM visits""")
+    first = value(db, "EXECUTE p")
+    assert first != EXACT
+    db.execute("ALTER TYPE visit ADD ATTRIBUTE price money")
+    assert value(db, "EXECUTE p") == EXACT
+    db.execute("ALTER TYPE visit DROP ATTRIBUTE price")
+    assert value(db, "EXECUTE p") == first
+
+
 def test_a_row_with_a_field_of_no_certain_collation(db, estimate):
     db.execute("""CREATE TABLE named (id int, a text COLLATE "C", b text COLLATE "POSIX");
         INSERT INTO named VALUES (1, 'a', 'b'), (2, 'c', 'd')""")
@@ -282,6 +317,7 @@ def test_a_database_without_the_current_extension(db, estimate):
         ("DROP EXTENSION hll", EXACT),
         ("CREATE EXTENSION hll VERSION '2.16'", EXACT),
         ("ALTER EXTENSION hll UPDATE TO '1.0'", EXACT),
+        ("ALTER EXTENSION hll UPDATE TO '1.1'", estimate),
         ("ALTER EXTENSION hll UPDATE", estimate),
     ]:
         db.execute(change)
@@ -311,11 +347,12 @@ def test_a_foreign_server_still_counts_and_counts_exactly(server, db, estimate):
 def test_a_debug_message_says_why_a_count_stays_exact(db, estimate):
     messages = []
     db.add_notice_handler(lambda notice: messages.append(notice.message_primary))
-    db.execute("SET client_min_messages = debug1")
+    db.execute("CREATE DOMAIN noted AS bigint; SET client_min_messages = debug1")
     for query, reason in [
         (f"INSERT INTO kept {COUNT}", "writes"),
         ("SELECT count(DISTINCT oid) FROM pg_am", "system catalog"),
         ("SELECT count(DISTINCT user_id::money) FROM events", "cannot be hashed"),
+        ("SELECT count(DISTINCT user_id)::noted FROM events", "could reach"),
     ]:
         messages.clear()
         db.execute(query)

@@ -45,8 +45,8 @@ static const char *wrapped_query_text = NULL;
 /* Is the planner's next call sure to be for that query? */
 static bool wrapped_query_is_next = false;
 
-/* Might a cached plan be exact only for want of a function or a privilege? */
-static bool awaiting_functions = false;
+/* Might a cached plan rest on what some function is, or on who may call it? */
+static bool depends_on_functions = false;
 
 /*
  * Citus and postgres_fdw send parts of other statements, which may be writes, as
@@ -92,6 +92,31 @@ next_planner(Query *query, PLANNER_PARAMETERS)
 									 : standard_planner)(query, PLANNER_ARGUMENTS);
 }
 
+/* Plans the rewritten query, but returns the exact plan where that turns out better. */
+static PlannedStmt *
+plan_rewritten(Query *exact_query, const Rewrite *rewrite, PLANNER_PARAMETERS)
+{
+	PlannedStmt *plan = next_planner(rewrite->query, PLANNER_ARGUMENTS);
+
+	/* Only now do we know the partitions, and what inlined functions read. */
+	const char *obstacle = remote_obstacle(plan->rtable);
+
+	if (obstacle != NULL)
+	{
+		report_exact(obstacle);
+		return next_planner(exact_query, PLANNER_ARGUMENTS);
+	}
+	if (rewrite->counts_sketches || !may_get_skip_scan(exact_query))
+		return plan;
+
+	PlannedStmt *exact = next_planner(exact_query, PLANNER_ARGUMENTS);
+
+	if (!skip_scan_is_cheaper(exact, plan))
+		return plan;
+	report_exact("TimescaleDB's SkipScan is faster");
+	return exact;
+}
+
 static PlannedStmt *
 approximate_planner(Query *query, PLANNER_PARAMETERS)
 {
@@ -100,6 +125,7 @@ approximate_planner(Query *query, PLANNER_PARAMETERS)
 
 	Survey survey = survey_statement(query);
 
+	depends_on_functions |= survey.has_count;
 	if (!survey.has_count || survey.obstacle != NULL)
 	{
 		report_exact(survey.has_count ? survey.obstacle : NULL);
@@ -107,23 +133,15 @@ approximate_planner(Query *query, PLANNER_PARAMETERS)
 	}
 
 	Rewrite rewrite = rewrite_counts(query, precision);
-	PlannedStmt *plan = NULL;
 
 	report_exact(rewrite.obstacle);
-	awaiting_functions |= rewrite.obstacle != NULL;
-	if (rewrite.query != NULL)
-	{
-		plan = next_planner(rewrite.query, PLANNER_ARGUMENTS);
 
-		/* Only now do we know the partitions, and what inlined functions read. */
-		const char *obstacle = remote_obstacle(plan->rtable);
+	PlannedStmt *plan = rewrite.query != NULL
+							? plan_rewritten(query, &rewrite, PLANNER_ARGUMENTS)
+							: next_planner(query, PLANNER_ARGUMENTS);
 
-		report_exact(obstacle);
-		if (obstacle != NULL)
-			plan = NULL;
-	}
-	if (plan == NULL)
-		plan = next_planner(query, PLANNER_ARGUMENTS);
+	/* ALTER TYPE can give a row a field that cannot be hashed, or take one away. */
+	plan->relationOids = list_concat(plan->relationOids, rewrite.row_types);
 
 	/* Another role may have other privileges on our functions. */
 	plan->dependsOnRole = true;
@@ -259,9 +277,9 @@ approximate_utility(PlannedStmt *statement, const char *text, bool read_only_tre
 static void
 catalog_changed(Datum argument, CacheIdentifier cache, uint32 hash)
 {
-	if (enabled && (cache != PROCOID || awaiting_functions))
+	if (enabled && (cache != PROCOID || depends_on_functions))
 	{
-		awaiting_functions = false;
+		depends_on_functions = false;
 		ResetPlanCache();
 	}
 }

@@ -15,9 +15,11 @@
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
+#include "parser/parse_oper.h"
 #include "utils/acl.h"
 #include "utils/lsyscache.h"
 
+#include "pg/hash/countable.h"
 #include "pg/hash/hasher.h"
 
 typedef struct Mutation
@@ -25,25 +27,26 @@ typedef struct Mutation
 	Installation installation;
 	int precision;
 	bool changed;
-	const char *obstacle;
+	Rewrite result;
 } Mutation;
 
-/* InvalidOid if we may not call it, with the reason noted. */
+/* Finds one of our functions; or notes why we may not call it, and gives InvalidOid. */
 static Oid
 usable_function(Mutation *mutation, const char *name, const Oid *types, int count)
 {
 	Oid function = find_own_function(&mutation->installation, name, types, count);
 
 	if (!OidIsValid(function))
-		mutation->obstacle = "the database has an older version of extension \"hll\"";
+		mutation->result.obstacle =
+			"the database has an older version of extension \"hll\"";
 	else if (FUNCTION_ACLCHECK(function, GetUserId(), ACL_EXECUTE) != ACLCHECK_OK)
-		mutation->obstacle = psprintf("the role may not execute %s", name);
+		mutation->result.obstacle = psprintf("the role may not execute %s", name);
 	else
 		return function;
 	return InvalidOid;
 }
 
-/* Keeps the count's FILTER, collation and query level. */
+/* Makes a call of our aggregate, with the count's FILTER, collation and query level. */
 static Aggref *
 make_aggregate(const Aggref *count, Oid function, Oid result_type, List *arguments)
 {
@@ -78,6 +81,7 @@ count_of_union(Mutation *mutation, const Aggref *count, Node *sketch)
 
 	if (!OidIsValid(merge) || !OidIsValid(estimate))
 		return NULL;
+	mutation->result.counts_sketches = true;
 	if (exprType(sketch) != type)
 		sketch = (Node *) makeRelabelType((Expr *) sketch, type, -1, InvalidOid,
 										  COERCE_IMPLICIT_CAST);
@@ -95,7 +99,7 @@ count_of_values(Mutation *mutation, const Aggref *count, Node *value)
 	/* An hll_hashval would go in unhashed, and any integer can be cast to one. */
 	if (!expression_is_countable(value) || type_is_hashval(exprType(value)))
 	{
-		mutation->obstacle = "its argument's type cannot be hashed";
+		mutation->result.obstacle = "its argument's type cannot be hashed";
 		return NULL;
 	}
 
@@ -110,10 +114,33 @@ count_of_values(Mutation *mutation, const Aggref *count, Node *value)
 								   list_make2(value, precision));
 }
 
+/* ORDER BY ... USING makes DISTINCT compare by that operator's class. */
+static bool
+uses_default_equality(const Aggref *count, Oid type)
+{
+	const SortGroupClause *clause = linitial_node(SortGroupClause, count->aggdistinct);
+	Oid less;
+	Oid equal;
+	Oid greater;
+
+	get_sort_group_operators(type, false, false, false, &less, &equal, &greater, NULL);
+	return clause->eqop == equal &&
+		   (clause->sortop == less || clause->sortop == greater);
+}
+
 static Node *
 replace_count(Mutation *mutation, Aggref *count)
 {
 	Node *value = (Node *) linitial_node(TargetEntry, count->args)->expr;
+
+	if (!uses_default_equality(count, exprType(value)))
+	{
+		mutation->result.obstacle = "its ORDER BY has another notion of equality";
+		return (Node *) count;
+	}
+	mutation->result.row_types =
+		list_concat_unique_oid(mutation->result.row_types, row_types_within(value));
+
 	Node *replacement = type_is_sketch(exprType(value))
 							? count_of_union(mutation, count, value)
 							: count_of_values(mutation, count, value);
@@ -141,7 +168,7 @@ mutate_range_table_entry(RangeTblEntry *entry, Mutation *mutation)
 	return entry;
 }
 
-/* The tree is our own copy, and may be changed. */
+/* Replaces the counts in a tree that is our own copy, and may be changed. */
 static Node *
 mutate(Node *node, Mutation *mutation)
 {
@@ -167,7 +194,23 @@ mutate(Node *node, Mutation *mutation)
 	return (Node *) query;
 }
 
-/* The query must have passed the survey.  It is not changed, and shares nothing. */
+/*
+ * The rewrite is a feature of 1.1, so an older catalog goes on counting exactly.  It is
+ * known by a function that it lacks: postgresql-hll's versions have higher numbers.
+ */
+static bool
+catalog_is_too_old(const Installation *installation)
+{
+	static const Oid types[] = {TEXTOID, TEXTOID};
+
+	return !OidIsValid(
+		find_own_function(installation, "hll_import_text", types, lengthof(types)));
+}
+
+/*
+ * Makes a copy of a query that has passed the survey, with every count replaced that
+ * can be.  The query is not changed, and shares nothing with the copy.
+ */
 Rewrite
 rewrite_counts(const Query *query, int precision)
 {
@@ -175,13 +218,12 @@ rewrite_counts(const Query *query, int precision)
 
 	if (!find_installation(&mutation.installation))
 		return (Rewrite){.obstacle = "the database does not have extension \"hll\""};
-
-	/* postgresql-hll's versions are older too, but lack the functions. */
-	if (strcmp(mutation.installation.version, "1.0") == 0)
+	if (catalog_is_too_old(&mutation.installation))
 		return (Rewrite){.obstacle =
 							 "the database has an older version of extension \"hll\""};
 
 	Query *copy = (Query *) mutate(copyObjectImpl(query), &mutation);
 
-	return (Rewrite){mutation.changed ? copy : NULL, mutation.obstacle};
+	mutation.result.query = mutation.changed ? copy : NULL;
+	return mutation.result;
 }

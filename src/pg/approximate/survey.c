@@ -10,7 +10,6 @@
 #include "access/transam.h"
 #include "catalog/pg_class.h"
 #include "catalog/pg_namespace.h"
-#include "catalog/pg_proc.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
@@ -23,6 +22,7 @@ typedef struct Walk
 	bool in_policy;	   /* which only filters rows, and never sees a count */
 } Walk;
 
+/* Tells whether the node is the server's own count(DISTINCT). */
 bool
 is_count_distinct(const Node *node)
 {
@@ -30,16 +30,10 @@ is_count_distinct(const Node *node)
 		   ((const Aggref *) node)->aggdistinct != NIL;
 }
 
-/*
- * Only a volatile function may write.  The server's own that do are all parallel
- * unsafe, which tells them from random() and clock_timestamp().
- */
 static bool
-function_may_write(Oid function, void *context)
+function_is_volatile(Oid function, void *context)
 {
-	return func_volatile(function) == PROVOLATILE_VOLATILE &&
-		   (function >= FirstNormalObjectId ||
-			func_parallel(function) == PROPARALLEL_UNSAFE);
+	return function_trust(function) == TRUST_VOLATILE;
 }
 
 static void
@@ -83,7 +77,7 @@ walk_node(Node *node, Walk *walk)
 	{
 		if (is_count_distinct(node) && !walk->in_barrier && !walk->in_policy)
 			walk->survey.has_count = true;
-		if (check_functions_in_node(node, function_may_write, NULL))
+		if (check_functions_in_node(node, function_is_volatile, NULL))
 			note_obstacle(walk,
 						  "the statement calls a volatile function, which may write");
 		return expression_tree_walker(node, walk_node, walk);
@@ -98,7 +92,7 @@ walk_node(Node *node, Walk *walk)
 	return query_tree_walker(query, walk_node, walk, QTW_IGNORE_RANGE_TABLE);
 }
 
-/* Takes a query as the planner gets it, with its views and policies expanded. */
+/* Surveys a query as the planner gets it, with its views and policies expanded. */
 Survey
 survey_statement(Query *query)
 {
@@ -107,7 +101,12 @@ survey_statement(Query *query)
 	walk_node((Node *) query, &walk);
 	if (query->querySource != QSRC_ORIGINAL)
 		walk.survey.obstacle = "the query comes from a rule";
-	if (walk.survey.has_count && walk.survey.obstacle == NULL)
+	if (!walk.survey.has_count || walk.survey.obstacle != NULL)
+		return walk.survey;
+	if (count_is_exposed_to_writes(query))
+		walk.survey.obstacle =
+			"an estimate could reach a function or a type's check that may write";
+	else
 		walk.survey.obstacle = remote_obstacle(walk.range_table);
 	return walk.survey;
 }
@@ -136,8 +135,8 @@ belongs_to_citus(Oid table)
 }
 
 /*
- * Says so if another server holds one of these tables; otherwise NULL.  It could
- * have counted there, and with our aggregate it would have to send every row.
+ * Returns an obstacle if another server holds one of these tables, or else NULL.  It
+ * could have counted there, and with our aggregate it would have to send every row.
  */
 const char *
 remote_obstacle(List *range_table)
