@@ -1,7 +1,7 @@
 """The same values give the same bytes, whatever the plan."""
 
 import pytest
-from helpers import FORCE_PARALLEL, plan, rows
+from helpers import DIRECT_SCAN, FORCE_PARALLEL, plan, rows
 
 AGGREGATES = [
     "hll_add_agg(x)",
@@ -38,11 +38,15 @@ def test_every_plan_gives_the_same_bytes(db, aggregate):
     assert sorted(rows(db, query)) == serial
 
 
-def test_a_parallel_union_gives_the_same_bytes(db):
+@pytest.mark.parametrize("direct", [False, True])
+def test_a_parallel_union_gives_the_same_bytes(request, db, direct):
+    if direct:
+        request.getfixturevalue("direct_scan")
     db.execute("""CREATE TABLE t AS SELECT hll_add_agg(g) AS h
         FROM generate_series(1, 100000) g GROUP BY g / 10; ANALYZE t""")
     whole = rows(db, "SELECT hll_add_agg(g) FROM generate_series(1, 100000) g")
-    for direct in "on", "off":
-        db.execute(f"{FORCE_PARALLEL}; SET hll.enable_direct_scan = {direct}")
-        assert "Partial" in plan(db, "SELECT hll_union_agg(h) FROM t")
-        assert rows(db, "SELECT hll_union_agg(h) FROM t") == whole
+    db.execute(f"{FORCE_PARALLEL}; SET hll.enable_direct_scan = {direct}")
+    report = plan(db, "SELECT hll_union_agg(h) FROM t", "ANALYZE")
+    assert "Partial" in report and "Workers Launched: 2" in report
+    assert (DIRECT_SCAN in report) == direct
+    assert rows(db, "SELECT hll_union_agg(h) FROM t") == whole

@@ -4,6 +4,7 @@ import random
 
 import pytest
 from helpers import rows, value
+from toast import toast_searches
 
 FRAMES = [
     "ROWS 0 PRECEDING",
@@ -44,6 +45,16 @@ def test_every_frame_equals_its_plain_union(db, element, work_mem):
                 SELECT hll_union_agg(h) {part} OVER w IS NOT DISTINCT FROM
                        plain_union(h) {part} OVER w AS same
                 FROM t WINDOW w AS (ORDER BY day {frame})) s"""), frame
+
+
+def test_a_sliding_frame_reads_each_sketch_once(db):
+    db.execute("""CREATE TABLE t AS SELECT g % 60 AS k, hll_add_agg(g) AS h
+        FROM generate_series(1, 300000) g GROUP BY 1; SET hll.enable_direct_scan = off""")
+    query = "SELECT hll_count(hll_union_agg(h) OVER (ORDER BY k ROWS 9 PRECEDING {})) FROM t"
+    assert toast_searches(db, query.format("")) == 60
+
+    # With EXCLUDE, the server computes every frame anew.
+    assert toast_searches(db, query.format("EXCLUDE TIES")) > 500
 
 
 def test_the_queue_stays_within_work_mem(db):

@@ -8,8 +8,9 @@
  *
  * The position is only a hint, and no lock or pin is kept between calls.  A
  * chunk is taken only from an all-visible page, where it must be the live one
- * with its value's ID and sequence number.  Anything unexpected sends the caller
- * to the server's own detoasting, which is also where errors come from.
+ * with its value's ID and sequence number; elsewhere a dead chunk can have an ID
+ * that has been used again.  Anything unexpected sends the caller to the server's
+ * own detoasting, which is also where errors come from.
  */
 #include "pg/support/toast.h"
 
@@ -61,6 +62,7 @@ typedef struct Assembly
 	char *data;
 } Assembly;
 
+/* Appends the tuple's data to the value, if it is the chunk that comes next. */
 static void
 take_chunk(Assembly *value, HeapTuple tuple, TupleDesc descriptor)
 {
@@ -87,6 +89,7 @@ take_chunk(Assembly *value, HeapTuple tuple, TupleDesc descriptor)
 	value->done += size;
 }
 
+/* Appends whatever comes next on a page, but nothing unless it is all-visible. */
 static void
 take_chunks_from_page(Assembly *value, Relation relation, BlockNumber block)
 {
@@ -120,13 +123,16 @@ take_chunks_from_page(Assembly *value, Relation relation, BlockNumber block)
 }
 
 /*
- * Asking for the size is a system call.  As for the visibility map, the last answer
- * is a safe lower bound: a truncation waits for our lock, and invalidates it.
+ * Tells whether the relation has the block.  Asking for the size is a system call.  As
+ * for the visibility map, the last answer is a safe lower bound: a truncation waits for
+ * our lock, and invalidates it.
  */
 static bool
 block_exists(Relation relation, BlockNumber block)
 {
-	BlockNumber known = RelationGetSmgr(relation)->smgr_cached_nblocks[MAIN_FORKNUM];
+	BlockNumber known = relation->rd_smgr != NULL
+							? relation->rd_smgr->smgr_cached_nblocks[MAIN_FORKNUM]
+							: InvalidBlockNumber;
 
 	return (known != InvalidBlockNumber && block < known) ||
 		   block < RelationGetNumberOfBlocks(relation);
@@ -141,6 +147,7 @@ hint_past(BlockNumber block, size_t bytes_left)
 		(BlockNumber) (bytes_left / (TOAST_MAX_CHUNK_SIZE * EXTERN_TUPLES_PER_PAGE));
 }
 
+/* Reads on from the hinted page.  Returns true if that completed the value. */
 static bool
 follow_hint(Assembly *value, Relation relation)
 {
@@ -189,6 +196,7 @@ take_hint_from_index(const Assembly *value, Relation relation)
 	toast_close_indexes(indexes, index_count, AccessShareLock);
 }
 
+/* Completes the value from the hint; or returns false, with a hint for the next one. */
 static bool
 assemble(Assembly *value, Relation relation)
 {
@@ -207,7 +215,7 @@ assemble(Assembly *value, Relation relation)
 	return false;
 }
 
-/* The first "limit" bytes of a value, at most; or NULL to fetch it the usual way. */
+/* Fetches up to "limit" bytes of a value, or returns NULL to leave it to the server. */
 bytea *
 direct_toast_fetch(const bytea *external, size_t limit)
 {
