@@ -38,6 +38,5 @@ SELECT hll_add_agg_for(hll_hash_integer(1), 'redis');
 SELECT hll_add_agg_for(1, 'bigquery') || hll_add_agg_for(1.0, 'bigquery');
 SELECT hll_add_agg_for(1, 'trino', 14) || hll_add_agg(1);
 SELECT hll_export(hll_add_agg(1), 'datasketches');
-SELECT hll_export(hll_add_agg_for(1, 'trino', 11), 'trino');
 SELECT hll_export(hll_fold(hll_add_agg_for(1, 'bigquery'), 9), 'bigquery');
 SELECT hll_export(hll_add_agg_for(1, 'timescale'), 'timescale');

@@ -87,12 +87,43 @@ def test_an_import_exports_as_the_librarys_own_bytes(db):
         assert value(db, query, bytes.fromhex(row["hex"])).hex() == row["hex"], row["name"]
 
 
-@pytest.mark.parametrize("system, fine, coarse", [("trino", 16, 12), ("redis", 16, 14)])
-def test_an_export_folds_to_the_one_precision(db, system, fine, coarse):
+def test_an_export_folds_to_the_one_precision_of_redis(db):
     for count in 3, 50000:
-        assert value(db, f"""SELECT hll_export(hll_add_agg_for(g, '{system}', {fine}), '{system}')
-            = hll_export(hll_add_agg_for(g, '{system}', {coarse}), '{system}')
-            FROM generate_series(1, {count}) g""")
+        assert value(db, f"""SELECT hll_export(hll_add_agg(g, 16), 'redis')
+            = hll_export(hll_add_agg(g, 14), 'redis') FROM generate_series(1, {count}) g""")
+
+
+def test_a_trino_export_keeps_its_precision(db):
+    """Where Airlift wrote registers, the export is its bytes."""
+    vectors = [row for row in data_rows("foreign.tsv")
+               if row["format"] == "trino" and row["first"] and row["last"] != "0"
+               and row["hex"].startswith("03")]
+    assert len({row["precision"] for row in vectors}) >= 3
+    for row in vectors:
+        exported = value(db, f"SELECT hll_export({built(row, 'trino')}, 'trino')")
+        assert exported.hex() == row["hex"], row["name"]
+    for precision in range(4, 17):
+        assert value(db, f"""SELECT hll_import(hll_export(h, 'trino'), 'trino') = h
+            FROM (SELECT hll_add_agg_for(g, 'trino', {precision})
+                  FROM generate_series(1, 30000) g) s(h)""")
+
+
+def test_only_a_datasketches_list_is_marked_compact(db):
+    for argument, flags in ("'a'", 16), ("''", 12):
+        assert value(db, f"""SELECT get_byte(hll_export(
+            hll_add_agg_for({argument}, 'datasketches'), 'datasketches'), 5)""") == flags
+
+
+@pytest.mark.parametrize("argument, system, cast", [
+    ("1.5", "trino", "double precision"), ("1.5", "datasketches", "double precision"),
+    ("1.5::real", "bigquery", "numeric"), ("1.5::float8", "bigquery-bignumeric", "numeric"),
+    ("current_date", "trino", "text"),
+])
+def test_a_type_with_no_rule_is_told_its_cast(db, argument, system, cast):
+    with pytest.raises(psycopg.errors.UndefinedFunction) as caught:
+        db.execute(f"SELECT hll_add_agg_for({argument}, '{system}')")
+    assert f"such as to {cast}" in caught.value.diag.message_hint
+    assert value(db, f"SELECT hll_count(hll_add_agg_for({argument}::{cast}, '{system}'))") == 1
 
 
 def test_types_that_a_system_spells_alike_give_one_sketch(db):

@@ -93,3 +93,11 @@ def test_bytes_that_went_through_text_are_named(db, store):
         assert value(db, f"SELECT hll_count({remedy}) FROM (SELECT %s::bytea) s (value)",
                      text.encode()) == store.pfcount("key")
     assert "UTF-8" in refusal(db, data.decode(errors="replace").encode(), "redis")[0]
+
+
+@pytest.mark.parametrize("name, position", [("redis", 4), ("datasketches", 1), ("bigquery", 5)])
+def test_an_unknown_encoding_is_not_called_damage(db, name, position):
+    data = value(db, "SELECT set_byte(hll_export(hll_add_agg_for(1, %s), %s), %s, 3)",
+                 name, name, position)
+    detail, hint = refusal(db, data, name)
+    assert "unknown" in detail and "newer release" in hint

@@ -245,6 +245,12 @@ def test_redshift_without_a_version_holds_only_registers(db):
         || hll_import_text(%s, 'redshift'))""", registers, redshift(coupons)) == 2
 
 
+@pytest.mark.parametrize("version", ['"version":1,', '"Version":1,', '"version ":1,', ""])
+def test_redshift_indexes_beyond_the_registers_are_never_taken_for_them(db, version):
+    text = '{%s"logm":15,"sparse":{"indices":[5,32773],"values":[1,1]}}' % version
+    assert registers_and_count(db, text, "redshift")[1] == 2
+
+
 def test_a_text_that_is_cut_short_is_refused(db):
     for name, text in own_texts():
         for size in range(0, len(text) - 1, 1 + len(text) // 150):

@@ -99,3 +99,12 @@ def test_the_cached_count_is_not_trusted(db, store):
     string = store.get("key")
     forged = string[:8] + (7).to_bytes(8, "little") + string[16:]
     assert value(db, "SELECT hll_count(hll_import(%s, 'redis'))", forged) == store.pfcount("key")
+
+
+@pytest.mark.parametrize("count", [3, 20000])
+def test_the_unused_header_bytes_are_ignored_as_redis_does(db, store, count):
+    add(store, "key", range(count))
+    for position in 5, 6, 7:
+        store.setrange("key", position, b"\xff")
+        assert value(db, "SELECT hll_count(hll_import(%s, 'redis'))",
+                     store.get("key")) == store.pfcount("key")

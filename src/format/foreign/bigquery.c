@@ -195,7 +195,8 @@ bigquery_import(Sketch *sketch, Reader bytes)
 	HLL_TRY(read_outer_message(bytes, &state));
 	HLL_REQUIRE(state.type == AGGREGATOR_TYPE,
 				"The aggregator type is not HyperLogLog++.");
-	HLL_REQUIRE(state.version == ENCODING_VERSION, "The encoding version is not 2.");
+	REQUIRE_KNOWN(state.version == ENCODING_VERSION,
+				  "The header names an unknown encoding version, not 2.");
 	HLL_REQUIRE(state.value_type <= UINT32_MAX, "The value type is out of range.");
 	HLL_REQUIRE(state.precision >= MIN_PRECISION && state.precision <= MAX_PRECISION,
 				"The precision is missing, or not between 4 and 24.");

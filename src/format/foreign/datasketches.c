@@ -237,8 +237,9 @@ datasketches_import(Sketch *sketch, Reader bytes)
 	const uint8_t *header = read_span(&bytes, 8).next;
 
 	HLL_REQUIRE(!bytes.failed, TRUNCATED);
-	HLL_REQUIRE(header[1] == SERIAL_VERSION && header[2] == FAMILY_HLL,
-				"The version and family are not those of an HLL sketch.");
+	HLL_REQUIRE(header[2] == FAMILY_HLL, "The family is not that of an HLL sketch.");
+	REQUIRE_KNOWN(header[1] == SERIAL_VERSION,
+				  "The header names an unknown serial version, not 1.");
 
 	Mode mode = header[7] & 3;
 	Image image = {
@@ -283,7 +284,7 @@ start_image(ByteBuffer *buffer, const Sketch *sketch, Mode mode, int flags,
 							  FAMILY_HLL,
 							  sketch->shape.precision,
 							  mode == MODE_LIST ? LIST_TABLE_BITS : 0,
-							  FLAG_COMPACT | flags,
+							  flags,
 							  0,
 							  TYPE_HLL_8 << 2 | mode};
 	uint8_t *out = buffer_start(buffer, header_words[mode] * sizeof(uint32_t) + count);
@@ -310,6 +311,9 @@ write_sum(uint8_t *out, const Histogram *histogram, int first, int end)
  *
  * The library counts from the header alone: from the sums if the sketch is marked
  * out of order, and otherwise from a running estimate that we do not have.
+ *
+ * Only a list is marked compact.  On HLL_8's registers that flag makes the Rust
+ * library drop them, and Java's writableWrap refuse them.
  */
 void
 datasketches_export(Sketch *sketch, ByteBuffer *buffer)
@@ -320,7 +324,7 @@ datasketches_export(Sketch *sketch, ByteBuffer *buffer)
 	/* Empty registers would lower the precision of a union in Java. */
 	if (sketch->form == FORM_EMPTY)
 	{
-		start_image(buffer, sketch, MODE_LIST, FLAG_EMPTY, 0);
+		start_image(buffer, sketch, MODE_LIST, FLAG_COMPACT | FLAG_EMPTY, 0);
 		return;
 	}
 

@@ -70,6 +70,14 @@ typedef struct ForeignFormat
 
 #define IMPOSSIBLE_RANK "A register is higher than the hash can make it."
 
+/* HLL_REQUIRE for the version of bytes that have the format's signature. */
+#define REQUIRE_KNOWN(condition, detail)                                               \
+	do                                                                                 \
+	{                                                                                  \
+		if (!(condition))                                                              \
+			return (Status){HLL_OUT_OF_RANGE, (detail)};                               \
+	} while (0)
+
 static inline const char *
 foreign_name(const ForeignFormat *format)
 {

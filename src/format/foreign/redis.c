@@ -2,7 +2,7 @@
  * redis.c
  *	  The string that Redis keeps for a HyperLogLog key.
  *
- * A 16-byte header: "HYLL", 0 for dense or 1 for sparse, three zero bytes, and
+ * A 16-byte header: "HYLL", 0 for dense or 1 for sparse, three unused bytes, and
  * a cached count, little-endian, whose top bit marks it stale.  Then 16,384
  * six-bit registers, starting at the bottom of each byte, or runs of them:
  *
@@ -77,7 +77,7 @@ import_sparse(Sketch *sketch, Reader body)
 	return HLL_SUCCESS;
 }
 
-/* The cached count is not read. */
+/* An Importer.  Like Redis, it ignores the unused bytes; the cached count too. */
 Status
 redis_import(Sketch *sketch, Reader bytes)
 {
@@ -87,10 +87,11 @@ redis_import(Sketch *sketch, Reader bytes)
 	HLL_REQUIRE(memcmp(header.next, "HYLL", 4) == 0,
 				"The data does not start with \"HYLL\".");
 
-	uint32_t encoding = load_le32(header.next + 4);
+	uint32_t encoding = header.next[4];
 
-	HLL_REQUIRE(encoding <= ENCODING_SPARSE,
-				"The encoding is neither dense nor sparse.");
+	REQUIRE_KNOWN(
+		encoding <= ENCODING_SPARSE,
+		"The header names an unknown encoding, neither 0 (dense) nor 1 (sparse).");
 	sketch_reset(sketch, compact_shape(ORIGIN_NATIVE, REDIS_PRECISION));
 	return encoding == ENCODING_DENSE ? import_dense(sketch, bytes)
 									  : import_sparse(sketch, bytes);

@@ -11,12 +11,25 @@
 #define REDSHIFT_PRECISION 15
 #define ADDRESS_BITS 26
 
+/*
+ * Are the indexes 26 bits of a hash?  The one example without a version has register
+ * numbers instead, but an index beyond the registers cannot be one of those.
+ */
+static bool
+has_addresses(const JsonSketch *json)
+{
+	for (size_t i = 0; i < json->indexes.count; i++)
+	{
+		if (json->indexes.values[i] >> REDSHIFT_PRECISION != 0)
+			return true;
+	}
+	return json->version.values != NULL;
+}
+
 static Status
 import_sparse(Sketch *sketch, const JsonSketch *json)
 {
-	bool has_version = json->version.values != NULL;
-
-	HLL_REQUIRE(!has_version || numbers_are(json->version, 1),
+	HLL_REQUIRE(json->version.values == NULL || numbers_are(json->version, 1),
 				"The \"version\" is not 1.");
 	HLL_REQUIRE(numbers_are(json->precision, REDSHIFT_PRECISION),
 				"The \"logm\" is missing, or not 15.");
@@ -27,9 +40,8 @@ import_sparse(Sketch *sketch, const JsonSketch *json)
 	HLL_REQUIRE(json->ranks.count == json->indexes.count,
 				"The two sparse arrays differ in length.");
 
-	/* The one example without a version has register numbers for its indexes. */
 	sketch_reset(sketch, compact_shape(ORIGIN_REDSHIFT, REDSHIFT_PRECISION));
-	sketch_narrow(sketch, has_version ? MAX_INDEX_BITS : REDSHIFT_PRECISION);
+	sketch_narrow(sketch, has_addresses(json) ? MAX_INDEX_BITS : REDSHIFT_PRECISION);
 	for (size_t i = 0; i < json->ranks.count; i++)
 	{
 		uint32_t rank = json->ranks.values[i];

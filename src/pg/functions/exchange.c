@@ -14,7 +14,7 @@ typedef enum Use
 	USE_EXPORT
 } Use;
 
-/* Among those fit for the use, which the error for another name lists. */
+/* Finds a format that is fit for the use.  The error for another name lists those. */
 static const ForeignFormat *
 find_format(const text *name, Use use)
 {
@@ -48,7 +48,18 @@ report_bad_import(const ForeignFormat *format, const char *cause, const char *re
 			errdetail_internal("%s", cause), errhint("%s", remedy));
 }
 
-/* Before the value is fetched, which could take a gigabyte. */
+/* Reports a reader's own reason.  "remedy" is for a value that may be damaged. */
+static void
+report_reader_status(const ForeignFormat *format, Status status, const char *remedy)
+{
+	report_bad_import(
+		format, status.detail,
+		status.code == HLL_OUT_OF_RANGE
+			? "It may come from a newer release or a fork of that system. Have it written in a version that this extension reads."
+			: remedy);
+}
+
+/* Refuses a value above the limit before it is fetched, which could take a gigabyte. */
 static void
 check_size(const ForeignFormat *format, Datum value, size_t limit)
 {
@@ -61,7 +72,7 @@ check_size(const ForeignFormat *format, Datum value, size_t limit)
 			"Pass one sketch, not a file of them.");
 }
 
-/* An importer leaves the sketch blank for its system's null. */
+/* The function's result: NULL if the importer left the sketch blank. */
 static Datum
 imported(FunctionCallInfo fcinfo, Sketch *sketch)
 {
@@ -96,8 +107,8 @@ hll_import(PG_FUNCTION_ARGS)
 
 		if (diagnose_bytes(format, bytes, &current_allocator, &diagnosis))
 			report_bad_import(format, diagnosis.cause, diagnosis.remedy);
-		report_bad_import(
-			format, status.detail,
+		report_reader_status(
+			format, status,
 			"Check that the bytes were copied whole, and not through a text encoding.");
 	}
 	return imported(fcinfo, &sketch);
@@ -137,10 +148,10 @@ hll_import_text(PG_FUNCTION_ARGS)
 
 		if (diagnose_text(format, given, &current_allocator, &diagnosis))
 			report_bad_import(format, diagnosis.cause, diagnosis.remedy);
-		report_bad_import(format, status.detail,
-						  format->source != NULL
-							  ? format->source
-							  : "Check that the text was copied whole.");
+		report_reader_status(format, status,
+							 format->source != NULL
+								 ? format->source
+								 : "Check that the text was copied whole.");
 	}
 	return imported(fcinfo, &sketch);
 }

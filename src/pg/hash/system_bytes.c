@@ -216,6 +216,17 @@ hash_bytea(Hasher *hasher, Datum value)
 DEFINE_HASH_MANY(hash_any_integer)
 DEFINE_HASH_MANY(hash_any_text)
 
+/* The type that the other side most likely had, for one that has no rule. */
+static const char *
+likely_cast(Oid type, Fractions fractions)
+{
+	if (type != NUMERICOID && type != FLOAT4OID && type != FLOAT8OID)
+		return "text";
+	return fractions >= FRACTIONS_NUMERIC
+			   ? "numeric"
+			   : "double precision, or to bigint for whole numbers";
+}
+
 /* The System's "choose".  char(n) has no rule, as systems differ over its padding. */
 void
 choose_bytes_hash(SystemHasher *self)
@@ -252,7 +263,8 @@ choose_bytes_hash(SystemHasher *self)
 				   self->system->name),
 			errdetail("That system has rules only for integers, %s, text and bytea.",
 					  decimal != NULL ? "numeric" : "floating-point numbers"),
-			errhint("Cast the value as the other side did, such as to text."));
+			errhint("Cast the value as the other side did, such as to %s.",
+					likely_cast(type, fractions)));
 	if (self->system->origin == ORIGIN_BIGQUERY)
 		self->value_type = value_type;
 }
