@@ -24,6 +24,14 @@ typedef struct RiceReader
 	uint64_t next_index; /* what a gap of zero would give */
 } RiceReader;
 
+/* Which entries of a list have their ranks stored, in unary after their quotients. */
+typedef struct StoredRanks
+{
+	uint32_t index_limit; /* those with a lower index; at most 2^25 */
+	uint32_t lowest;	  /* the rank that a unary 0 stands for */
+	uint32_t highest;
+} StoredRanks;
+
 /* At least RICE_WORD_BITS bits from this one, which must be before the end. */
 HLL_INLINE uint64_t
 bits_within(const RiceReader *reader, size_t bit)

@@ -29,8 +29,8 @@
 	((uint32_t) (MAX_INDEX_BITS << 16 | (precision) << 8 | COMPACT_VERSION << 4 |      \
 				 FORM_SPARSE))
 
-/* The longest list whose length takes one byte. */
-#define USUAL_LIST_LIMIT 127
+/* The longest list that is read in one step.  Its length takes at most two bytes. */
+#define USUAL_LIST_LIMIT RICE_BATCH
 
 /* Of several lists, before they go to the registers. */
 #define GATHERED_ENTRIES 4096
@@ -250,11 +250,14 @@ read_usual_list(Entry *entries, Shape shape, const uint8_t *bytes, size_t size)
 		(load_le32(bytes) & 0xffffff) != USUAL_HEADER(shape.precision))
 		return 0;
 
-	uint32_t count = bytes[STORED_HEADER_SIZE];
+	/* Lengths on both sides of 128 are common, so there is no branch on that. */
+	const uint8_t *varint = bytes + STORED_HEADER_SIZE;
+	uint32_t is_long = varint[0] >> 7;
+	uint32_t count = (varint[0] & 0x7f) | (varint[1] << 7) * is_long;
 
 	if (count == 0 || count > HLL_MIN(USUAL_LIST_LIMIT, shape_sparse_limit(shape)) ||
 		!sparse_read_usual(entries, count, shape.precision, bytes, size,
-						   STORED_HEADER_SIZE + 1))
+						   STORED_HEADER_SIZE + 1 + is_long))
 		return 0;
 	return count;
 }

@@ -15,15 +15,21 @@
  */
 #include "format/compact_body.h"
 
+#include "engine/list.h"
 #include "format/reader.h"
 
 #define INDEX_TOO_HIGH "A sparse index is out of range."
 
-/* Index bits above the register's that are also the first bits of the rank. */
+/* With fewer entries to come than this, those with a stored rank are read one by one.
+ */
+#define SHORTEST_RANKED_RUN 4
+
+/* From this index up, the bits above the register's tell the rank. */
 static uint32_t
-rank_bits_mask(Shape shape)
+ranked_index_limit(Shape shape, int index_bits)
 {
-	return shape_has_separate_rank(shape) ? 0 : ~low_mask(shape.precision);
+	return UINT32_C(1) << (shape_has_separate_rank(shape) ? index_bits
+														  : shape.precision);
 }
 
 static int
@@ -32,16 +38,15 @@ lowest_stored_rank(Shape shape, int index_bits)
 	return shape_has_separate_rank(shape) ? 1 : index_bits - shape.precision + 1;
 }
 
-/* How many entries have a stored rank.  They have the lowest indexes. */
+/* How many entries of a sorted list have a stored rank.  They come first. */
 static uint32_t
 count_ranked(const Sketch *list)
 {
-	uint32_t mask = rank_bits_mask(list->shape);
-	uint32_t count = 0;
+	uint32_t limit = ranked_index_limit(list->shape, list->index_bits);
 
-	while (count < list->count && !(ENTRY_INDEX(list->entries[count]) & mask))
-		count++;
-	return count;
+	if (ENTRY_INDEX(list->entries[0]) >= limit)
+		return 0;
+	return list_find_index(list->entries, list->count, limit);
 }
 
 /* Enough for sparse_write, which stores whole vectors. */
@@ -50,10 +55,38 @@ sparse_room_needed(const Sketch *list)
 {
 	size_t bits = (size_t) 2 * list->count; /* the quotients add up to less */
 
-	for (uint32_t i = count_ranked(list); i-- > 0;)
+	for (size_t i = 0, ranked = count_ranked(list); i < ranked; i++)
 		bits += ENTRY_RANK(list->entries[i]);
 	return sparse_min_size(list->index_bits, list->count) + bits / 8 + 1 +
 		   LIST_PADDING * sizeof(Entry);
+}
+
+/* Writes the quotient and the rank of each of a list's first "count" entries. */
+static BitWriter
+write_ranked(BitWriter writer, const Sketch *list, uint32_t count, int k)
+{
+	const Entry *entries = list->entries;
+	int lowest_rank = lowest_stored_rank(list->shape, list->index_bits);
+	uint32_t next_index = 0;
+
+	for (uint32_t i = 0; i < count; i++)
+	{
+		uint32_t quotient = (ENTRY_INDEX(entries[i]) - next_index) >> k;
+		uint32_t rank = ENTRY_RANK(entries[i]) - lowest_rank;
+		uint32_t width = quotient + rank + 2;
+
+		next_index = ENTRY_INDEX(entries[i]) + 1;
+
+		/* Each write waits for the one before, so the two are joined if they fit. */
+		if (HLL_UNLIKELY(width > RICE_WORD_BITS))
+		{
+			write_unary(&writer, quotient);
+			write_unary(&writer, rank);
+		}
+		else
+			write_bits(&writer, ((UINT64_C(2) << rank) + 1) << quotient, width);
+	}
+	return writer;
 }
 
 /* Writes a sorted list that is not empty, and returns the body's size. */
@@ -62,9 +95,8 @@ sparse_write(const Sketch *list, uint8_t *body)
 {
 	const Entry *entries = list->entries;
 	int k = rice_bits(list->index_bits, list->count);
-	int lowest_rank = lowest_stored_rank(list->shape, list->index_bits);
 	uint32_t ranked = count_ranked(list);
-	uint32_t done = 0;
+	uint32_t done = HLL_MAX(ranked, 1);
 	BitWriter writer = {body, (size_t) list->count * k, 0};
 
 	HLL_ASSERT(list->count > 0);
@@ -73,14 +105,10 @@ sparse_write(const Sketch *list, uint8_t *body)
 	if (writer.bit % 8 != 0)
 		writer.pending = body[writer.bit / 8] & low_mask((int) (writer.bit % 8));
 
-	for (; done < HLL_MAX(ranked, 1); done++)
-	{
-		write_unary(
-			&writer,
-			(done == 0 ? ENTRY_INDEX(entries[0]) : gap_before(entries + done)) >> k);
-		if (done < ranked)
-			write_unary(&writer, ENTRY_RANK(entries[done]) - lowest_rank);
-	}
+	if (ranked > 0)
+		writer = write_ranked(writer, list, ranked, k);
+	else
+		write_unary(&writer, ENTRY_INDEX(entries[0]) >> k);
 
 	size_t bits =
 		kernels->rice_write_quotients(writer, entries + done, list->count - done, k);
@@ -128,16 +156,18 @@ read_unary(RiceReader *reader, Unary *unary, size_t *value)
 }
 
 /*
- * Entries with a stored rank have the lowest indexes, so they come first.  After
- * them the kernel reads all but a very long quotient.
+ * Entries with a stored rank have the lowest indexes, so they come first.  This reads
+ * and checks one entry, and lets a kernel go on with as many of its kind as it can.
  */
 HLL_INLINE Status
 read_entries(RiceReader *reader, const Header *header, int max_rank, Entry *entries,
 			 size_t count)
 {
 	int precision = header->shape.precision;
-	uint32_t mask = rank_bits_mask(header->shape);
 	uint64_t index_limit = UINT64_C(1) << header->index_bits;
+	StoredRanks stored = {ranked_index_limit(header->shape, header->index_bits),
+						  lowest_stored_rank(header->shape, header->index_bits),
+						  max_rank};
 	Unary unary = {reader->unary_bit, rice_word(reader, reader->unary_bit)};
 
 	for (size_t done = 0; done < count;)
@@ -148,25 +178,30 @@ read_entries(RiceReader *reader, const Header *header, int max_rank, Entry *entr
 		HLL_REQUIRE(read_unary(reader, &unary, &quotient), TRUNCATED);
 
 		uint64_t index = rice_next_index(reader, quotient);
+		size_t run = count - done - 1;
 
 		HLL_REQUIRE(index < index_limit, INDEX_TOO_HIGH);
-		if (HLL_UNLIKELY(!(index & mask)))
+		if (index < stored.index_limit)
 		{
 			HLL_REQUIRE(read_unary(reader, &unary, &rank), TRUNCATED);
-			rank += lowest_stored_rank(header->shape, header->index_bits);
-			HLL_REQUIRE(rank <= (size_t) max_rank,
+			rank += stored.lowest;
+			HLL_REQUIRE(rank <= stored.highest,
 						"A rank is higher than the hash can make it.");
 			entries[done++] = ENTRY(index, rank);
-			continue;
-		}
-		entries[done++] = ENTRY(index, rank_of_index(index, precision));
-		if (done < count)
-		{
-			/* Only a copy escapes to the call, so the fields stay in registers. */
-			RiceReader copy = *reader;
 
-			done += kernels->rice_read(&copy, entries + done, count - done, precision);
-			*reader = copy;
+			/* The mean gap is at least 2^k, so seldom will more than these follow. */
+			run = HLL_MIN(run, (stored.index_limit - index) >> reader->k);
+			if (run < SHORTEST_RANKED_RUN)
+				continue;
+		}
+		else
+			entries[done++] = ENTRY(index, rank_of_index(index, precision));
+		if (run > 0)
+		{
+			done += index < stored.index_limit
+						? kernels->rice_read_ranked(reader, entries + done,
+													HLL_MIN(run, RANKED_BATCH), stored)
+						: kernels->rice_read(reader, entries + done, run, precision);
 			HLL_REQUIRE(reader->next_index <= index_limit, INDEX_TOO_HIGH);
 			unary = (Unary){reader->unary_bit, rice_word(reader, reader->unary_bit)};
 		}

@@ -7,9 +7,11 @@
 #include "unit/unit.h"
 
 /* Around the ends of vectors, and past the longest sorting network. */
-static const size_t counts[] = {0,	 1,	  2,	3,	  4,	5,	   7,	 8,	  9,
-								15,	 16,  17,	31,	  33,	40,	   41,	 100, 256,
-								257, 700, 1024, 3000, 4097, 16384, 16400};
+static const size_t counts[] = {0,	 1,	  2,	3,	  4,	5,	  7,	8,	  9,
+								15,	 16,  17,	31,	  33,	40,	  41,	100,  256,
+								257, 700, 1024, 2056, 2057, 3000, 4112, 4113, 16400};
+
+#define HIGHEST_WORD (UINT32_MAX - 1)
 
 static uint32_t *
 new_words(size_t count)
@@ -41,9 +43,10 @@ sorted_copy(const uint32_t *words, size_t count)
 	return copy;
 }
 
-/* The words are the highest "range" that there are; a small one gives repeats. */
+/* The words are the "range" from "top" down; a small one gives repeats. */
 static void
-check_sorting(const Kernels *set, size_t count, uint32_t range, uint64_t *seed)
+check_sorting(const Kernels *set, size_t count, uint32_t top, uint32_t range,
+			  uint64_t *seed)
 {
 	size_t split = random_below(seed, count + 1);
 	uint32_t *words = new_words(count);
@@ -51,7 +54,7 @@ check_sorting(const Kernels *set, size_t count, uint32_t range, uint64_t *seed)
 	size_t kept = 0;
 
 	for (size_t i = 0; i < count; i++)
-		words[i] = UINT32_MAX - 1 - random_below(seed, range);
+		words[i] = top - random_below(seed, range);
 
 	uint32_t *expected = sorted_copy(words, count);
 	uint32_t *first = sorted_copy(words, split);
@@ -307,6 +310,64 @@ check_rice(const Kernels *set, size_t count, uint32_t longest, uint64_t *seed)
 	}
 }
 
+/* One number in a hundred is up to "longest". */
+static uint32_t
+random_unary(uint32_t longest, uint64_t *seed)
+{
+	return random_below(seed, random_below(seed, 100) == 0 ? longest : 3);
+}
+
+/* The limits may stop it anywhere.  Only an entry of more than a word may do so early.
+ */
+static void
+check_ranked_reading(const Kernels *set, size_t count, uint64_t *seed)
+{
+	static Coded coded;
+	int k = (int) random_below(seed, 1 + MAX_INDEX_BITS - ceil_log2(count));
+	uint32_t longest = 3 << random_below(seed, 6);
+	StoredRanks stored = {
+		1 + random_below(seed, HLL_MIN(4 * count << k, 1 << MAX_INDEX_BITS)),
+		1 + random_below(seed, 12), 13 + random_below(seed, 52)};
+	size_t start = count * k;
+	size_t bit = start;
+	size_t sound = count;
+	uint64_t next = 0;
+
+	coded = (Coded){0};
+	for (size_t i = 0; i < count; i++)
+	{
+		uint64_t quotient = random_unary(longest, seed);
+		uint32_t low = random_below(seed, 1 << k);
+		uint32_t raise = random_unary(longest, seed);
+
+		for (int j = 0; j < k; j++)
+			set_bit(&coded, i * k + j, low >> j);
+		set_bit(&coded, bit + quotient, 1);
+		coded.ends[i] = bit += quotient + raise + 2;
+		set_bit(&coded, bit - 1, 1);
+		next += (quotient << k | low) + 1;
+		coded.entries[i] = ENTRY(next - 1, stored.lowest + raise);
+		if (next > stored.index_limit || stored.lowest + raise > stored.highest)
+			sound = HLL_MIN(sound, i);
+	}
+
+	size_t size = HLL_MAX((bit + 7) / 8, 8);
+	uint8_t *bytes = memcpy(allocate(&heap, size), coded.bytes, size);
+	Entry *entries = new_words(count + LIST_PADDING);
+	RiceReader reader = {bytes, size, k, 0, start, 0};
+	size_t got = set->rice_read_ranked(&reader, entries, count, stored);
+
+	assert_true(got <= sound);
+	assert_memory_equal(entries, coded.entries, got * sizeof(Entry));
+	assert_int_equal(reader.low_bit, got * k);
+	assert_int_equal(reader.unary_bit, got > 0 ? coded.ends[got - 1] : start);
+	assert_int_equal(reader.next_index,
+					 got > 0 ? ENTRY_INDEX(entries[got - 1]) + 1 : 0);
+	assert_true(got == sound || coded.ends[got] - reader.unary_bit > RICE_WORD_BITS);
+	free(bytes);
+	free(entries);
+}
+
 void
 check_list_kernels(const Kernels *set)
 {
@@ -316,9 +377,11 @@ check_list_kernels(const Kernels *set)
 	{
 		size_t count = counts[i];
 
-		check_sorting(set, count, UINT32_MAX, &seed);
-		check_sorting(set, count, 100 * count + 1, &seed);
-		check_sorting(set, count, 3, &seed);
+		check_sorting(set, count, HIGHEST_WORD, UINT32_MAX, &seed);
+		check_sorting(set, count, HIGHEST_WORD, 100 * count + 1, &seed);
+		check_sorting(set, count, HIGHEST_WORD, 3, &seed);
+		check_sorting(set, count, 100 * count, 100 * count + 1, &seed);
+		check_sorting(set, count, 2, 3, &seed);
 		check_sifting(set, count, (int) (i % 9), &seed);
 		check_hash_reading(set, count, 0, &seed);
 		check_hash_reading(set, count, (uint64_t) (1 + i % 7) << 30, &seed);
@@ -326,6 +389,12 @@ check_list_kernels(const Kernels *set)
 		for (uint32_t longest = 3; count > 0 && count <= RICE_BATCH && longest < 400;
 			 longest *= 3)
 			check_rice(set, count, longest, &seed);
+	}
+	for (size_t round = 0; round < 2000; round++)
+	{
+		check_sorting(set, round % 70, HIGHEST_WORD, 1 << round % 12, &seed);
+		check_ranked_reading(set, 1 + round % (round % 4 == 0 ? RANKED_BATCH : 40),
+							 &seed);
 	}
 	for (uint32_t count = 1; count <= SHORT_LIST; count++)
 	{

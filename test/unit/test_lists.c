@@ -114,7 +114,7 @@ unions_of_lists_match_a_plain_array(void **state)
 static void
 check_uneven_list(uint64_t *seed)
 {
-	Shape shape = native(14 + (int) random_below(seed, 4));
+	Shape shape = native(14 + (int) random_below(seed, MAX_PRECISION - 13));
 	uint32_t spread = 2 << random_below(seed, MAX_INDEX_BITS);
 	uint32_t count = random_length(seed);
 	Sketch sketch = sketch_of(shape, 0, 0);
@@ -144,6 +144,72 @@ static void
 uneven_lists_come_back_whole(void **state)
 {
 	with_each_set_of_kernels(check_uneven_list, 150);
+}
+
+/* Half of the entries have a stored rank, and the union is sorted many times over. */
+static void
+check_union_at_highest_precision(uint64_t *seed)
+{
+	Shape shape = native(MAX_PRECISION);
+	Sketch total = sketch_of(shape, 0, 0);
+	uint32_t added = 0;
+
+	while (added < 40000)
+	{
+		uint32_t first = added - random_below(seed, HLL_MIN(added, 100) + 1);
+		Sketch part = sketch_of(shape, first, added += random_length(seed));
+		ByteBuffer bytes = encoded(&part);
+
+		assert_ok(stored_merge(&total, bytes.data, bytes.size));
+		free(bytes.data);
+		sketch_free(&part);
+	}
+	sketch_settle(&total);
+	kernels = &portable_kernels;
+
+	Sketch expected = sketch_of(shape, 0, added);
+
+	assert_true(same_bytes(&total, &expected));
+	sketch_free(&total);
+	sketch_free(&expected);
+}
+
+static void
+long_lists_merge_at_the_highest_precision(void **state)
+{
+	with_each_set_of_kernels(check_union_at_highest_precision, 3);
+}
+
+/* Lengths of one byte and of two are gathered, up to a batch. */
+static void
+usual_lists_of_any_length_are_gathered(void **state)
+{
+	static const uint32_t lengths[] = {1,	127,		128,		   129,
+									   256, RICE_BATCH, RICE_BATCH + 1};
+	Shape shape = native(DEFAULT_PRECISION);
+
+	for (size_t i = 0; i < HLL_LENGTH(lengths); i++)
+	{
+		Sketch list = sketch_of(shape, 0, 0);
+		Sketch total = sketch_of(shape, 0, 0);
+
+		/* These indexes are far enough up to tell their ranks. */
+		for (uint64_t n = 1; n <= lengths[i]; n++)
+			sketch_add(&list, n * (low_mask(MAX_INDEX_BITS) / lengths[i]));
+
+		ByteBuffer bytes = encoded(&list);
+		StoredValue value = {bytes.data, bytes.size};
+		bool usual = lengths[i] <= RICE_BATCH;
+
+		sketch_make_dense(&total);
+		assert_int_equal(compact_merge_lists(&total, &value, 1), usual);
+		if (usual)
+			assert_memory_equal(total.registers, sketch_make_dense(&list),
+								shape_registers(shape));
+		free(bytes.data);
+		sketch_free(&list);
+		sketch_free(&total);
+	}
 }
 
 #define PARTS 64
@@ -222,7 +288,9 @@ static void
 check_damaged_short_list(uint64_t *seed)
 {
 	uint32_t first = random_below(seed, 1000);
-	Sketch sketch = sketch_of(native(7), first, first + 1 + random_below(seed, 24));
+	int precision = random_below(seed, 3) == 0 ? MAX_PRECISION : 7;
+	Sketch sketch =
+		sketch_of(native(precision), first, first + 1 + random_below(seed, 24));
 	ByteBuffer bytes = encoded(&sketch);
 	uint8_t *longer = allocate_zeroed(&heap, bytes.size + 1);
 
@@ -313,6 +381,8 @@ run_list_tests(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(unions_of_lists_match_a_plain_array),
 		cmocka_unit_test(uneven_lists_come_back_whole),
+		cmocka_unit_test(long_lists_merge_at_the_highest_precision),
+		cmocka_unit_test(usual_lists_of_any_length_are_gathered),
 		cmocka_unit_test(long_unions_skip_nothing_that_counts),
 		cmocka_unit_test(damaged_short_lists_read_alike_on_every_path),
 		cmocka_unit_test(hashes_sort_whatever_their_spread),

@@ -10,7 +10,7 @@
 
 #include "engine/spell.h"
 
-#define AVX2 __attribute__((target("avx2,bmi,popcnt")))
+#define AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))
 #define STEP 32
 
 /* Operators act on its four 64-bit lanes. */
@@ -388,7 +388,7 @@ hash_short_decimals(uint64_t *values, size_t count)
 /* What lists.h needs. */
 #define TARGET AVX2
 #define LANES 8
-#define NETWORK_LIMIT 4096
+#define NETWORK_LIMIT 2048
 
 typedef uint32_t Lanes __attribute__((vector_size(4 * LANES)));
 
@@ -404,6 +404,8 @@ typedef uint32_t Lanes __attribute__((vector_size(4 * LANES)));
 								   (Vector) (lane_numbers() < (uint32_t) (count))))
 #define lanes_widen(bytes)                                                             \
 	((Lanes) _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *) (bytes))))
+#define lanes_widen_pairs(bytes)                                                       \
+	((Lanes) _mm256_cvtepu16_epi32(_mm_loadu_si128((const __m128i *) (bytes))))
 #define lanes_shift_left(lanes, counts)                                                \
 	((Lanes) _mm256_sllv_epi32((Vector) (lanes), (Vector) (counts)))
 #define lanes_swap_pairs(lanes)                                                        \
@@ -417,18 +419,94 @@ typedef uint32_t Lanes __attribute__((vector_size(4 * LANES)));
 
 /* A shuffle stays within its half, so the second half is loaded from further on. */
 AVX2 HLL_INLINE Lanes
-lanes_fields(const RiceReader *reader, size_t bit, Lanes bits)
+lanes_fields(const uint8_t *bytes, Lanes bits, int k)
 {
-	uint8_t copy[FIELD_BYTES];
-	const uint8_t *bytes = field_bytes(reader, bit / 8, copy);
-	uint32_t skip = (uint32_t) reader->k / 2;
+	uint32_t skip = (uint32_t) k / 2;
 	Lanes offsets = bits / 8 - (Lanes){0, 0, 0, 0, skip, skip, skip, skip};
 
 	return (Lanes) _mm256_shuffle_epi8(load_halves(bytes, bytes + skip),
 									   (Vector) (offsets * 0x01010101 + 0x03020100));
 }
 
+/* Shuffles within each half, and of whole halves, are quicker than lanes_pick. */
+#define OWN_SHUFFLES
+
+#define ORDER_WITH(lanes, partners, later)                                             \
+	((Lanes) _mm256_blend_epi32((Vector) lanes_min(lanes, partners),                   \
+								(Vector) lanes_max(lanes, partners), later))
+
+AVX2 HLL_INLINE Lanes
+order_pairs(Lanes lanes, uint32_t bits)
+{
+	Vector words = (Vector) lanes;
+
+	switch (bits)
+	{
+		case 1:
+			return ORDER_WITH(lanes, _mm256_shuffle_epi32(words, 0xb1), 0xaa);
+		case 2:
+			return ORDER_WITH(lanes, _mm256_shuffle_epi32(words, 0x4e), 0xcc);
+		case 3:
+			return ORDER_WITH(lanes, _mm256_shuffle_epi32(words, 0x1b), 0xcc);
+		case 4:
+			return ORDER_WITH(lanes, _mm256_permute2x128_si256(words, words, 1), 0xf0);
+		default:
+			HLL_ASSERT(bits == 7);
+			return ORDER_WITH(lanes, lanes_pick(lanes, lane_numbers() ^ 7), 0xf0);
+	}
+}
+
+AVX2 HLL_INLINE Lanes
+running_sums(Lanes lanes, uint32_t width)
+{
+	HLL_ASSERT(width == LANES);
+	lanes += (Lanes) _mm256_slli_si256((Vector) lanes, 4);
+	lanes += (Lanes) _mm256_slli_si256((Vector) lanes, 8);
+
+	Vector totals = _mm256_shuffle_epi32((Vector) lanes, 0xff);
+
+	return lanes + (Lanes) _mm256_permute2x128_si256(totals, totals, 0x08);
+}
+
 #include "engine/kernels/lists.h"
+
+/*
+ * The k-bit fields, at most LANES, of a string that may be read from three bytes before
+ * its start.  A masked load takes whole words, so they are made to end where it does.
+ */
+AVX2 HLL_INLINE Lanes
+short_fields(const uint8_t *bytes, uint32_t count, int k)
+{
+	uint32_t size = (count * k + 7) / 8;
+	uint32_t early = -size % 4;
+	Lanes words = lanes_load_first(bytes - early, (early + size) / 4);
+	Lanes bits = lane_numbers() * (uint32_t) k + 8 * early;
+
+	return (lanes_pick(words, bits / 32) >> bits % 32 |
+			lanes_shift_left(lanes_pick(words, bits / 32 + 1), 32 - bits % 32)) &
+		   low_mask(k);
+}
+
+/*
+ * A list that fits a vector needs no loop, whose end could be mispredicted.  If it is
+ * sound, its quotients take at most two bytes.
+ */
+AVX2 static bool
+rice_read_short(Entry *entries, const uint8_t *lows, uint64_t ones, uint32_t count,
+				int k, int precision)
+{
+	if (count > LANES || ones > UINT16_MAX)
+		return portable_rice_read_short(entries, lows, ones, count, k, precision);
+
+	/* Two shifts, as the first byte may have all eight ones. */
+	int shift = 4 * __builtin_popcount((uint8_t) ones);
+	uint64_t ends = ones_of_byte[(uint8_t) ones] |
+					(ones_of_byte[ones >> 8] + EACH_BYTE(8)) << shift << shift;
+
+	return store_short_list(entries, lanes_widen(&ends), short_fields(lows, count, k),
+							count, k, precision) &&
+		   __builtin_popcountll(ones) == (int) count;
+}
 
 const Kernels avx2_kernels = {
 	.name = "avx2",
@@ -444,7 +522,8 @@ const Kernels avx2_kernels = {
 	.distinct_entries = distinct_entries,
 	.entries_above = entries_above,
 	.rice_read = rice_read,
-	.rice_read_short = portable_rice_read_short,
+	.rice_read_ranked = rice_read_ranked,
+	.rice_read_short = rice_read_short,
 	.rice_write_lows = rice_write_lows,
 	.rice_write_quotients = rice_write_quotients,
 	.read_hashes = read_hashes,

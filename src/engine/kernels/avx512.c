@@ -14,7 +14,8 @@
 #include "engine/spell.h"
 
 #define AVX512                                                                         \
-	__attribute__((target("avx512bw,avx512dq,avx512cd,avx512vbmi,avx512vbmi2,popcnt")))
+	__attribute__((                                                                    \
+		target("avx512bw,avx512dq,avx512cd,avx512vbmi,avx512vbmi2,bmi,bmi2,popcnt")))
 #define STEP 64
 
 /* A multiplier of 2^width has to fit in a signed byte. */
@@ -238,7 +239,7 @@ hash_short_decimals(uint64_t *values, size_t count)
 /* What lists.h needs. */
 #define TARGET AVX512
 #define LANES 16
-#define NETWORK_LIMIT 16384
+#define NETWORK_LIMIT 4096
 
 typedef uint32_t Lanes __attribute__((vector_size(4 * LANES)));
 
@@ -254,6 +255,8 @@ typedef uint32_t Lanes __attribute__((vector_size(4 * LANES)));
 	((Lanes) _mm512_maskz_loadu_epi32(low_mask((int) (count)), words))
 #define lanes_widen(bytes)                                                             \
 	((Lanes) _mm512_cvtepu8_epi32(_mm_loadu_si128((const __m128i *) (bytes))))
+#define lanes_widen_pairs(bytes)                                                       \
+	((Lanes) _mm512_cvtepu16_epi32(_mm256_loadu_si256((const __m256i *) (bytes))))
 #define lanes_shift_left(lanes, counts)                                                \
 	((Lanes) _mm512_sllv_epi32((Vector) (lanes), (Vector) (counts)))
 #define lanes_swap_pairs(lanes)                                                        \
@@ -262,14 +265,13 @@ typedef uint32_t Lanes __attribute__((vector_size(4 * LANES)));
 		_mm512_set4_epi32(0x08090a0b, 0x0c0d0e0f, 0x00010203, 0x04050607)))
 #define lanes_log2(lanes) (31 - (Lanes) _mm512_lzcnt_epi32((Vector) (lanes)))
 
-AVX512 HLL_INLINE Lanes
-lanes_fields(const RiceReader *reader, size_t bit, Lanes bits)
-{
-	size_t left = HLL_MIN(reader->size - bit / 8, STEP);
+#define lanes_fields(bytes, bits, k) words_at(_mm512_loadu_si512(bytes), (bits) / 8)
 
-	return (Lanes) _mm512_permutexvar_epi8(
-		(Vector) (bits / 8 * 0x01010101 + 0x03020100),
-		_mm512_maskz_loadu_epi8(UINT64_MAX >> (STEP - left), reader->bytes + bit / 8));
+AVX512 HLL_INLINE Lanes
+words_at(Vector bytes, Lanes offsets)
+{
+	return (Lanes) _mm512_permutexvar_epi8((Vector) (offsets * 0x01010101 + 0x03020100),
+										   bytes);
 }
 
 /* The position of each set bit, a byte each. */
@@ -296,20 +298,15 @@ AVX512 static bool
 rice_read_short(Entry *entries, const uint8_t *lows, uint64_t ones, uint32_t count,
 				int k, int precision)
 {
-	RiceReader fields = {.bytes = lows, .size = (count * k + 7) / 8};
+	Vector fields =
+		_mm512_maskz_loadu_epi8(UINT64_MAX >> (STEP - (count * k + 7) / 8), lows);
 	Lanes bits = lane_numbers() * (uint32_t) k;
-	Lanes sums =
-		running_sums(lanes_fields(&fields, 0, bits) >> bits % 8 & low_mask(k), LANES);
 	Lanes ends =
 		(Lanes) _mm512_cvtepu8_epi32(_mm512_castsi512_si128(ones_of_word(ones)));
-	Lanes indexes = ((ends - lane_numbers()) << k) + sums + lane_numbers();
-	uint32_t lowest = UINT32_C(1) << precision;
-	uint32_t unsound = _mm512_cmpge_epu32_mask(
-		(Vector) (indexes - lowest),
-		_mm512_set1_epi32((int) ((UINT32_C(1) << ENTRY_INDEX_BITS) - lowest)));
 
-	lanes_store(entries, entries_of(indexes, precision));
-	return (unsound & low_mask((int) count)) == 0 &&
+	return store_short_list(entries, ends,
+							words_at(fields, bits / 8) >> bits % 8 & low_mask(k), count,
+							k, precision) &&
 		   __builtin_popcountll(ones) == (int) count;
 }
 
@@ -327,6 +324,7 @@ const Kernels avx512_kernels = {
 	.distinct_entries = distinct_entries,
 	.entries_above = entries_above,
 	.rice_read = rice_read,
+	.rice_read_ranked = rice_read_ranked,
 	.rice_read_short = rice_read_short,
 	.rice_write_lows = rice_write_lows,
 	.rice_write_quotients = rice_write_quotients,

@@ -33,7 +33,7 @@ kernels_supported(const Kernels *sets[MAX_KERNEL_SETS])
 	/* The compiler's test also asks whether the OS preserves the wide registers. */
 	__builtin_cpu_init();
 	if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi") ||
-		!__builtin_cpu_supports("popcnt"))
+		!__builtin_cpu_supports("bmi2") || !__builtin_cpu_supports("popcnt"))
 		return count;
 	sets[count++] = &avx2_kernels;
 #endif

@@ -34,6 +34,9 @@ typedef struct Window
 /* The most entries for one call of rice_read. */
 #define RICE_BATCH 1024
 
+/* The most for rice_read_ranked, whose entries have two unary numbers each. */
+#define RANKED_BATCH (RICE_BATCH / 2)
+
 /* The most for rice_read_short. */
 #define SHORT_LIST 16
 
@@ -94,8 +97,17 @@ typedef struct Kernels
 						int precision);
 
 	/*
-	 * Reads a whole list of that kind, whose quotients are the word "ones", of at most
-	 * RICE_WORD_BITS.  It may read the three bytes before "lows".  Returns false
+	 * Reads entries whose quotients are each followed by a rank, and returns how many.
+	 * It stops before an index or a rank that is too high, and may stop where an entry
+	 * takes more than a word in unary.  next_index and count * 2^k must be at most
+	 * 2^25.
+	 */
+	size_t (*rice_read_ranked)(RiceReader *reader, Entry *entries, size_t count,
+							   StoredRanks stored);
+
+	/*
+	 * Reads a whole list as rice_read would, whose quotients are the word "ones", of at
+	 * most RICE_WORD_BITS.  It may read the three bytes before "lows".  Returns false
 	 * unless there are "count" ones, and all indexes are from 2^precision to below
 	 * 2^25.
 	 */

@@ -210,6 +210,8 @@ typedef uint32_t Lanes __attribute__((vector_size(4 * LANES)));
 	lanes_pick(lanes, lanes_widen((const uint8_t *) &ones_of_byte[bits]))
 #define lanes_widen(bytes)                                                             \
 	((Lanes) vmovl_u16(vget_low_u16(vmovl_u8(vcreate_u8(load_le32(bytes))))))
+#define lanes_widen_pairs(bytes)                                                       \
+	((Lanes) vmovl_u16(vreinterpret_u16_u8(vld1_u8(bytes))))
 #define lanes_shift_left(lanes, counts)                                                \
 	((Lanes) vshlq_u32((uint32x4_t) (lanes), (int32x4_t) (counts)))
 #define lanes_swap_pairs(lanes) ((Lanes) vrev64q_u8((uint8x16_t) (lanes)))
@@ -226,15 +228,13 @@ HLL_INLINE Lanes
 lanes_load_first(const uint32_t *words, size_t count)
 {
 	return (Lanes){count > 0 ? words[0] : 0, count > 1 ? words[1] : 0,
-				   count > 2 ? words[2] : 0, 0};
+				   count > 2 ? words[2] : 0, count > 3 ? words[3] : 0};
 }
 
 HLL_INLINE Lanes
-lanes_fields(const RiceReader *reader, size_t bit, Lanes bits)
+lanes_fields(const uint8_t *bytes, Lanes bits, int k)
 {
-	uint8_t copy[FIELD_BYTES];
-
-	return words_at(vld1q_u8(field_bytes(reader, bit / 8, copy)), bits / 8);
+	return words_at(vld1q_u8(bytes), bits / 8);
 }
 
 #include "engine/kernels/lists.h"
@@ -253,6 +253,7 @@ const Kernels neon_kernels = {
 	.distinct_entries = distinct_entries,
 	.entries_above = entries_above,
 	.rice_read = rice_read,
+	.rice_read_ranked = rice_read_ranked,
 	.rice_read_short = portable_rice_read_short,
 	.rice_write_lows = rice_write_lows,
 	.rice_write_quotients = rice_write_quotients,

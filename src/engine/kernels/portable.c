@@ -262,6 +262,35 @@ rice_read(RiceReader *reader, Entry *entries, size_t count, int precision)
 	return done;
 }
 
+static size_t
+rice_read_ranked(RiceReader *reader, Entry *entries, size_t count, StoredRanks stored)
+{
+	RiceReader at = *reader;
+	size_t done = 0;
+
+	for (; done < count; done++)
+	{
+		uint64_t word = rice_word(&at, at.unary_bit);
+
+		if ((word & (word - 1)) == 0)
+			break;
+
+		RiceReader next = at;
+		uint32_t quotient = trailing_zeros(word);
+		uint32_t rank_end = trailing_zeros(word & (word - 1));
+		uint32_t rank = stored.lowest + rank_end - quotient - 1;
+		uint64_t index = rice_next_index(&next, quotient);
+
+		if (index >= stored.index_limit || rank > stored.highest)
+			break;
+		entries[done] = ENTRY(index, rank);
+		at = next;
+		at.unary_bit += rank_end + 1;
+	}
+	*reader = at;
+	return done;
+}
+
 /* No index waits for the one before: each is its quotients, its lows and its place. */
 bool
 portable_rice_read_short(Entry *entries, const uint8_t *lows, uint64_t ones,
@@ -358,6 +387,7 @@ const Kernels portable_kernels = {
 	.distinct_entries = distinct_entries,
 	.entries_above = entries_above,
 	.rice_read = rice_read,
+	.rice_read_ranked = rice_read_ranked,
 	.rice_read_short = portable_rice_read_short,
 	.rice_write_lows = rice_write_lows,
 	.rice_write_quotients = rice_write_quotients,

@@ -78,16 +78,4 @@ locate_ones_by_table(uint8_t *positions, uint64_t word, uint8_t base)
 	}
 }
 
-#define FIELD_BYTES 32
-
-/* FIELD_BYTES from this offset in the reader's bytes, or near their end in a copy. */
-HLL_INLINE const uint8_t *
-field_bytes(const RiceReader *reader, size_t offset, uint8_t *copy)
-{
-	if (offset + FIELD_BYTES <= reader->size)
-		return reader->bytes + offset;
-	return memcpy(memset(copy, 0, FIELD_BYTES), reader->bytes + offset,
-				  reader->size - offset);
-}
-
 #endif
