@@ -385,7 +385,7 @@ hash_short_decimals(uint64_t *values, size_t count)
 	portable_hash_short_decimals(values + count / 4 * 4, count % 4);
 }
 
-/* What lists.h needs. */
+/* What lists.h and gaps.h need. */
 #define TARGET AVX2
 #define LANES 8
 #define NETWORK_LIMIT 2048
@@ -469,6 +469,8 @@ running_sums(Lanes lanes, uint32_t width)
 }
 
 #include "engine/kernels/lists.h"
+
+#include "engine/kernels/gaps.h"
 
 /*
  * The k-bit fields, at most LANES, of a string that may be read from three bytes before

@@ -236,7 +236,7 @@ hash_short_decimals(uint64_t *values, size_t count)
 	portable_hash_short_decimals(values + count / 8 * 8, count % 8);
 }
 
-/* What lists.h needs. */
+/* What lists.h and gaps.h need. */
 #define TARGET AVX512
 #define LANES 16
 #define NETWORK_LIMIT 4096
@@ -292,6 +292,8 @@ locate_ones(uint8_t *positions, uint64_t word, uint8_t base)
 }
 
 #include "engine/kernels/lists.h"
+
+#include "engine/kernels/gaps.h"
 
 /* One vector holds the list, so there is no loop whose end could be mispredicted. */
 AVX512 static bool

@@ -193,7 +193,7 @@ window_merge(uint8_t *registers, const uint8_t *codes, size_t count, Window wind
 										 escapes + used, escape_count - used);
 }
 
-/* What lists.h needs. */
+/* What lists.h and gaps.h need. */
 #define TARGET
 #define LANES 4
 #define NETWORK_LIMIT 256
@@ -238,6 +238,8 @@ lanes_fields(const uint8_t *bytes, Lanes bits, int k)
 }
 
 #include "engine/kernels/lists.h"
+
+#include "engine/kernels/gaps.h"
 
 const Kernels neon_kernels = {
 	.name = "neon",
