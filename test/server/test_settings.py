@@ -72,19 +72,27 @@ def test_a_bad_value_is_ignored_in_parallel_mode_as_it_is_elsewhere(fresh):
 SETTERS = "SELECT hll_set_defaults(13, 5, -1, 1), hll_set_max_sparse(13)"
 
 
-@pytest.mark.parametrize("steps", [
-    "BEGIN; {setters}; ROLLBACK",
+# These roll back to a value from SET, which only the server's private fields can prevent.
+BACK_TO_A_SET = [
     "{set}; BEGIN; {setters}; ROLLBACK",
+    "BEGIN; {set}; SAVEPOINT a; {set}; SAVEPOINT b; {setters}; ROLLBACK TO a; COMMIT",
+]
+
+
+@pytest.mark.parametrize("steps", BACK_TO_A_SET + [
+    "{set}; {setters}",
+    "BEGIN; {setters}; ROLLBACK",
     "BEGIN; {set}; {setters}; ROLLBACK",
     "{set}; BEGIN; {set_local}; {setters}; COMMIT",
     "BEGIN; {set}; {set_local}; {setters}; COMMIT",
-    "BEGIN; {set}; SAVEPOINT a; {set}; SAVEPOINT b; {setters}; ROLLBACK TO a; COMMIT",
     "{set}; SELECT with_a_set_clause()",
     "{set}; {setters}; RESET ALL",
     "{setters}; BEGIN; {set}; ROLLBACK",
     "{setters}; {set}; DISCARD ALL",
 ])
-def test_nothing_but_set_undoes_the_setters(db, steps):
+def test_nothing_but_set_undoes_the_setters(request, db, steps):
+    if steps in BACK_TO_A_SET:
+        request.getfixturevalue("fast_paths")
     db.execute(f"""CREATE FUNCTION with_a_set_clause() RETURNS void LANGUAGE plpgsql
         SET hll.default_log2m = 10 SET hll.max_sparse = 10
         AS 'BEGIN {SETTERS.replace("SELECT", "PERFORM")}; END'""")

@@ -51,7 +51,7 @@ demote_saved_values(const char *name, int value)
 /*
  * Sets an integer for the rest of the session, whatever is rolled back or reset.
  * postgresql-hll's setters do that, and connection pools rely on it.  On an unchecked
- * server, a value that came from SET stays.
+ * server, a rollback can bring back a value that came from SET.
  */
 static void
 setting_override(Setting setting, int value)
@@ -66,6 +66,9 @@ setting_override(Setting setting, int value)
 #if HLL_FAST_PATHS
 	demote_saved_values(name, value);
 	SetConfigOption(name, text, PGC_USERSET, PGC_S_OVERRIDE);
+#else
+	if (setting_value(setting) != value)
+		SetConfigOption(name, text, PGC_USERSET, PGC_S_SESSION);
 #endif
 }
 
