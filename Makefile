@@ -20,9 +20,10 @@ OLD_VERSIONS = 2.15 2.16 2.17 2.18 2.19 2.20 2.21
 OLD_STEPS = $(patsubst %,upgrade/hll--%.sql,2.15--2.16 2.16--2.17 2.17--2.18 2.18--2.19 2.19--2.20 2.20--2.21)
 DATA_built = $(OLD_VERSIONS:%=upgrade/hll--%--1.0.sql) $(OLD_STEPS)
 
-REGRESS = $(sort $(basename $(notdir $(wildcard sql/*.sql))))
+REGRESS = $(filter-out $(SKIPPED_REGRESS),$(sort $(basename $(notdir $(wildcard sql/*.sql)))))
+SKIPPED_REGRESS = $(if $(filter 0,$(FAST_PATHS)),plans)
 REGRESS_OPTS = --load-extension=hll --encoding=UTF8 --no-locale --outputdir=build/regress
-REGRESS_PREP = build/regress
+REGRESS_PREP = build/regress name-skipped-tests
 EXTRA_CLEAN = build
 
 # A fused multiply-add would make estimates differ from one CPU to another.
@@ -74,6 +75,9 @@ build/server: FORCE
 build/regress:
 	mkdir -p $@
 
-.PHONY: FORCE remove-old-bitcode
+name-skipped-tests:
+	@$(foreach name,$(SKIPPED_REGRESS),echo 'test $(name) ... skipped: this build has no fast paths';)
+
+.PHONY: FORCE remove-old-bitcode name-skipped-tests
 
 include scripts/tasks.mk

@@ -23,10 +23,14 @@ psql:
 	@echo "Starting a throw-away server. It is deleted when you quit."
 	@scripts/with-server psql
 
+# TESTS chooses among unit, regress and the files of test/server.
 test:
 	@scripts/need test
-	@$(BUILD) build/unit
-	@scripts/test
+	@$(if $(filter unit,$(or $(TESTS),unit)),$(BUILD) build/unit)
+	@scripts/test $(TESTS)
+
+test-without-fast-paths:
+	@$(MAKE) -s test FAST_PATHS=0
 
 test-sanitized:
 	@scripts/need build test
@@ -41,9 +45,11 @@ test-clients:
 	@scripts/need test clients
 	$(PYTHON) -m pytest test/clients
 
+# The unit tests use no server.
 test-assert:
 	@scripts/need build assert
-	asserting=$$(scripts/assert-server) && $(MAKE) -s test PG_CONFIG="$$asserting"
+	asserting=$$(scripts/assert-server) && \
+		$(MAKE) -s test PG_CONFIG="$$asserting" TESTS='$(or $(TESTS),regress test/server)'
 
 test-cross:
 	@scripts/need build cross
@@ -146,5 +152,5 @@ deb:
 
 .PRECIOUS: build/fuzz/fuzz-%
 .PHONY: extension demo psql test test-sanitized test-citus test-timescale test-assert test-cross \
-	test-clients test-debian test-packages test-pg-upgrade valgrind \
+	test-without-fast-paths test-clients test-debian test-packages test-pg-upgrade valgrind \
 	lint bench accuracy bias-table fuzz dist deb

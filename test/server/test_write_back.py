@@ -192,6 +192,7 @@ def test_a_merge_that_changes_nothing_writes_no_toast(db):
         empty = stored_chunks(db, "t")
         before = upsert(count, "NULL")
         assert before != empty, form
+        db.execute("SELECT users || users FROM t")
         for result in (
             "t.users || EXCLUDED.users",
             "EXCLUDED.users || t.users",
