@@ -29,6 +29,7 @@
 #include "engine/segments/arithmetic.h"
 
 #define MAX_GROUP 32
+#define ROUNDING_NOISE (16 * DBL_EPSILON)
 
 /*
  * Factors that differ only in rank and in how many values are listed.  To them, regions
@@ -49,6 +50,9 @@ typedef struct Group
 	double reach[MAX_REGIONS];		  /* the chance of a value that is not listed */
 	double listed_reach[MAX_REGIONS]; /* the chance that a listed value is one */
 	double listed_rate;				  /* of all listed regions that avoid "below" */
+
+	/* For each subset, the chance that it is covered; see set_cover. */
+	double cover[MAX_REGIONS];
 
 	/* For each part: each factor's first derivative, and sums for the second. */
 	double scores[MAX_GROUP][MAX_REGIONS];
@@ -219,11 +223,12 @@ group_set_reach(Likelihood *likelihood)
 		group->listed_reach[subset] /= group->listed_rate;
 }
 
-/* Gives the chance that each subset is covered, in a cell with so many listed values.
- */
+/* Sets the chance of covering each subset, in a cell with so many listed values. */
 static void
-cover_chances(const Group *group, uint32_t listed, double *cover)
+set_cover(Group *group, uint32_t listed)
 {
+	double *cover = group->cover;
+
 	for (uint32_t subset = 0; subset < group->subsets; subset++)
 	{
 		double reach = group->reach[subset];
@@ -252,21 +257,35 @@ cover_chances(const Group *group, uint32_t listed, double *cover)
 	cover[0] = 1;
 }
 
+/* Returns at most the chance that one value in a cell is in every set of "at". */
+static double
+chance_of_one_value(const Likelihood *likelihood, double share)
+{
+	const Group *group = &likelihood->group;
+	const double *rates = likelihood->cube_rates;
+	double chance = chance_of_any(share * rates[group->cubes[group->subsets - 1]]);
+
+	if (group->parts == group->subsets || group->listed_rate == 0)
+		return chance;
+	return chance_of_either(chance,
+							rates[group->cubes[group->parts - 1]] / group->listed_rate);
+}
+
 /* Sets a factor's derivatives by the listed regions.  "chance" is that of its cell. */
 static void
 score_listed(Group *group, const Factor *factor, double chance, double *scores)
 {
 	uint32_t last = group->subsets - 1;
 	double weight = factor->listed / (group->listed_rate * chance);
-	double cover[MAX_REGIONS];
+	const double *cover = group->cover;
 
-	cover_chances(group, factor->listed - 1, cover);
+	set_cover(group, factor->listed - 1);
 	for (uint32_t part = 0; part <= last; part++)
 		scores[group->subsets + part] = weight * cover[last ^ part];
 	if (factor->listed < 2)
 		return;
 
-	cover_chances(group, factor->listed - 2, cover);
+	set_cover(group, factor->listed - 2);
 	weight *= factor->cells * (factor->listed - 1) / group->listed_rate;
 	for (uint32_t part = 0; part <= last; part++)
 		group->listed_bends[part] += weight * cover[last ^ part];
@@ -285,7 +304,7 @@ group_evaluate(Likelihood *likelihood)
 	{
 		const Factor *factor = &group->factors[i];
 		double *scores = group->scores[i];
-		double cover[MAX_REGIONS];
+		double *cover = group->cover;
 
 		/* A cell is like two of the next rank. */
 		while (share < likelihood->cell_shares[factor->rank])
@@ -295,13 +314,15 @@ group_evaluate(Likelihood *likelihood)
 				group->reach[subset] =
 					chance_of_either(group->reach[subset], group->reach[subset]);
 		}
-		cover_chances(group, factor->listed, cover);
+		set_cover(group, factor->listed);
 
-		/* Anything less is what rounding left of the sum. */
+		/* If rounding has left little of the sum, a part of it has to serve. */
+		if (cover[last] < ROUNDING_NOISE * group->reach[last])
+			cover[last] = chance_of_one_value(likelihood, share);
+
 		double chance = cover[last];
 
-		if (!(chance > 4 * DBL_EPSILON * group->reach[last]) ||
-			(factor->listed > 0 && !(group->listed_rate > 0)))
+		if (!(chance > 0) || (factor->listed > 0 && !(group->listed_rate > 0)))
 			return -INFINITY;
 
 		double weight = share / chance;

@@ -130,7 +130,8 @@ find_bound(const Search *search, double distance, bool upwards)
 
 			distance *= i < 2 ? growth : fmin(growth * growth * i / 2, MAX_GROWTH);
 		}
-		else if (round(within.count) == round(beyond.count))
+		else if (round(within.count) == round(beyond.count) ||
+				 within.distance > (1 - TOLERANCE / 10) * beyond.distance)
 			break;
 		else
 			distance =

@@ -33,7 +33,7 @@ typedef struct Question
 {
 	SetMask region;	   /* the only one that is wanted, or 0 for all */
 	double confidence; /* of its bounds, or NO_BOUNDS */
-	double most;	   /* a finite limit for them */
+	double most;	   /* a limit for them, which must be finite */
 	const Runtime *runtime;
 } Question;
 
@@ -365,8 +365,8 @@ bounds_of(Sketch *sketch, double confidence)
 
 /*
  * Counts the values that are in each of "all_of" and not in "none_of", which may be
- * NULL.  They are at most MAX_SETS together.  The results are whole numbers, and the
- * upper bound is infinite if every register of "all_of" is saturated.
+ * NULL.  They are at most MAX_SETS together.  The results are whole numbers, but for
+ * the upper bound if every register of "all_of" is saturated: it is then infinite.
  */
 Bounds
 segment_overlap(Sketch *all_of, int count, Sketch *none_of, double confidence,
@@ -374,30 +374,39 @@ segment_overlap(Sketch *all_of, int count, Sketch *none_of, double confidence,
 {
 	SetMask places[MAX_SETS];
 	Sets sets = distinct_sets(all_of, count, places);
-	Question question = {all_sets(sets.count), confidence, 0, runtime};
+	Question question = {all_sets(sets.count), confidence, INFINITY, runtime};
 	double excluded = none_of != NULL ? sketch_count(none_of) : 0;
-	double most = INFINITY;
-	Answer answer;
+	Answer answer = {0};
 
 	for (int i = 0; i < count; i++)
 	{
 		if (places[i] == 0)
 			return (Bounds){0, 0, 0};
 	}
-	if (sets.count == 1 && excluded == 0)
-		return bounds_of(sets.sketches[0], confidence);
-	for (int i = 0; i < sets.count && confidence != NO_BOUNDS; i++)
-		most = fmin(most, bounds_of(sets.sketches[i], confidence).upper);
-	question.most = isinf(most) ? 0 : most;
+	for (int i = 0; i < sets.count; i++)
+	{
+		Bounds own = bounds_of(sets.sketches[i], confidence);
+
+		/* If there is no other sketch, this is the answer. */
+		answer.estimates[1] = own.estimate;
+		answer.lower = own.lower;
+		answer.upper = own.upper;
+		question.most = fmin(question.most, own.upper);
+	}
+	if (isinf(question.most))
+		question.confidence = NO_BOUNDS;
 	if (excluded > 0)
 		sets_append(&sets, none_of, excluded);
-	answer_question(&sets, question, &answer);
+	if (sets.count > 1)
+		answer_question(&sets, question, &answer);
 
 	double estimate = final_estimate(&sets, &answer, question.region);
-	double upper = isinf(most) ? most : fmin(round(answer.upper), most);
 
+	/* Saturated sketches look like one given twice, yet may have nothing in common. */
+	if (isinf(question.most))
+		return (Bounds){0, estimate, INFINITY};
 	return (Bounds){fmin(fmax(round(answer.lower), 0), estimate), estimate,
-					fmax(upper, estimate)};
+					fmax(fmin(round(answer.upper), question.most), estimate)};
 }
 
 /*

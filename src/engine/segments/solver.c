@@ -133,7 +133,7 @@ static bool
 try_step(Solver *solver, SetMask held, double change, Step *step)
 {
 	const Point *point = &solver->point;
-	bool is_free[MAX_REGIONS];
+	bool is_free[MAX_REGIONS] = {0};
 	bool settled = false;
 
 	for (SetMask region = 1; region < solver->regions; region++)
