@@ -156,6 +156,29 @@ overlaps_stay_within_both_sides(void **state)
 	}
 }
 
+/* One more value turns a full list into registers, whose count may well be lower. */
+static void
+an_intersection_is_not_above_a_superset_that_counts_low(void **state)
+{
+	uint32_t limit = shape_sparse_limit(native(10));
+	int counted_low = 0;
+
+	for (uint32_t first = 0; first < 50 * limit; first += limit)
+	{
+		Sketch list = sketch_of(native(10), first, first + limit);
+		Sketch superset = sketch_of(native(10), first, first + limit + 1);
+		double counts[] = {sketch_count(&list), sketch_count(&superset)};
+		Overlap overlap;
+
+		assert_ok(estimate_overlap(&list, &superset, &overlap));
+		assert_int_equal(overlap.intersection, fmin(counts[0], counts[1]));
+		counted_low += counts[1] < counts[0];
+		sketch_free(&list);
+		sketch_free(&superset);
+	}
+	assert_in_range(counted_low, 10, 40);
+}
+
 int
 run_accuracy_tests(void)
 {
@@ -165,6 +188,7 @@ run_accuracy_tests(void)
 		cmocka_unit_test(saturated_registers_still_count),
 		cmocka_unit_test(the_joint_estimate_beats_inclusion_exclusion),
 		cmocka_unit_test(overlaps_stay_within_both_sides),
+		cmocka_unit_test(an_intersection_is_not_above_a_superset_that_counts_low),
 	};
 
 	return cmocka_run_group_tests_name("accuracy", tests, NULL, NULL);

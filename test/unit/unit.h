@@ -22,7 +22,9 @@ extern int run_accuracy_tests(void);
 extern int run_format_tests(void);
 extern int run_hash_tests(void);
 extern int run_kernel_tests(void);
+extern int run_likelihood_tests(void);
 extern int run_list_tests(void);
+extern int run_segment_tests(void);
 extern int run_sketch_tests(void);
 
 extern void check_list_kernels(const Kernels *set);
