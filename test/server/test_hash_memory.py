@@ -32,7 +32,6 @@ VALUES = {
     "compressed row": packed("pair"),
     "compressed range": packed("span"),
     "compressed multirange": packed("spans"),
-    "type's own hash": packed("padded"),
 }
 
 # What release 1.1 gave.
@@ -49,7 +48,6 @@ SKETCHES = {
     "compressed row": r"\x230e19013f30ab02",
     "compressed range": r"\x230e1901b2dd9602",
     "compressed multirange": r"\x230e1901ef0ba803",
-    "type's own hash": r"\x230e1901b4d54803",
 }
 
 
@@ -101,6 +99,13 @@ def test_a_part_is_freed_before_the_next_is_hashed(db, name):
     fill(db, VALUES[name])
     sketch = assert_little_memory(db, f"SELECT hll_add_agg({VALUES[name]})::text")
     assert sketch == SKETCHES[name]
+
+
+def test_what_a_types_own_hash_function_leaves_is_freed(db):
+    """This hash depends on the version of ICU, so an equal value stands in for a recorded one."""
+    fill(db, packed("padded"))
+    assert assert_little_memory(db, f"""SELECT hll_add_agg({packed('padded')}) = hll_add_agg(
+        (SELECT array_agg(ROW('A'::char(1) COLLATE caseless)) FROM generate_series(1, 500)))""")
 
 
 @pytest.mark.parametrize("call", [
