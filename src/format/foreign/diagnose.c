@@ -278,7 +278,9 @@ is_text(const Case *value)
 	if (name == NULL && text_decode(text, value->room, &text).code == HLL_OK)
 		name = format_of(text, value->allocator);
 	if (name == hll_name)
-		return CAUSE(value, "It is an hll sketch in quotes or in another encoding.") &&
+		return CAUSE(
+				   value,
+				   "It is an hll sketch with extra characters or in another encoding.") &&
 			   REMEDY(value, "Cast only \\x and its hex digits to hll.");
 	if (name == NULL && value->format != NULL)
 		name = foreign_name(value->format);
