@@ -22,6 +22,7 @@ import machine
 import narrow
 import rollups
 import scaling
+import segments
 import stock
 from baseline import start_baseline
 from chart import draw_chart
@@ -37,7 +38,7 @@ ON_HITS = {
     "rollups": rollups.measure,
 }
 BESIDE_PEER = {**ON_HITS, "narrow": narrow.measure}
-SECTIONS = [*BESIDE_PEER, "scaling", "stock"]
+SECTIONS = [*BESIDE_PEER, "segments", "scaling", "stock"]
 
 TUNED = STOCK_SETTINGS | SETTINGS
 
@@ -97,6 +98,9 @@ def main() -> None:
                 report.note(f"The tables have {SCALE:g} of the rows that the targets are for.")
             if not BESIDE_PEER.keys().isdisjoint(sections):
                 compare(server, kernels, sections, report)
+            if "segments" in sections:
+                with timed("segments"):
+                    segments.measure(connect_pinned(server), report)
             if "scaling" in sections:
                 with timed("scaling"):
                     scaling.measure(server, connect_pinned(server), report)
