@@ -17,7 +17,6 @@
 #define MAX_POINTS 128
 
 #define USERS 1e6
-#define SEGMENT_TRIALS 5000
 #define COVERAGE_TRIALS 1000
 
 /* Eight points a decade where estimators change regime, and two beyond. */
@@ -102,15 +101,18 @@ typedef struct Formula
 	SetMask any_of;
 	SetMask none_of; /* the last set, or none */
 	double target;	 /* for the RMSE */
+	int trials;
 } Formula;
 
 static const Formula formulas[] = {
-	{"a and b and c", {.5, .3, .2}, 3, 0x7, 0, 0, 1550},
-	{"a and b, not c", {.5, .3, .2}, 3, 0x3, 0, 0x4, 2600},
-	{"a and b and c", {.14, .09, .01}, 3, 0x7, 0, 0, 105},
-	{"all of four", {.3, .3, .3, .3}, 4, 0xf, 0, 0, 920},
-	{"(a or b) and c, not d", {.3, .3, .3, .3}, 4, 0x4, 0x3, 0x8, 2450},
-	{"all of five", {.5, .5, .5, .5, .5}, 5, 0x1f, 0, 0, 2000},
+	{"a and b and c", {.5, .3, .2}, 3, 0x7, 0, 0, 1550, 5000},
+	{"a and b, not c", {.5, .3, .2}, 3, 0x3, 0, 0x4, 2600, 5000},
+	{"a and b and c", {.14, .09, .01}, 3, 0x7, 0, 0, 105, 5000},
+
+	/* The Cramer-Rao bound is 909, so it takes many trials to see this target met. */
+	{"all of four", {.3, .3, .3, .3}, 4, 0xf, 0, 0, 920, 50000},
+	{"(a or b) and c, not d", {.3, .3, .3, .3}, 4, 0x4, 0x3, 0x8, 2450, 5000},
+	{"all of five", {.5, .5, .5, .5, .5}, 5, 0x1f, 0, 0, 2000, 5000},
 };
 
 static double
@@ -173,13 +175,13 @@ joint_count_of(const Formula *formula, Sketch *sketches)
 }
 
 static bool
-report_formula(const Formula *formula, int trials, uint64_t seed)
+report_formula(const Formula *formula, uint64_t seed)
 {
 	Population population = independent_sets(USERS, formula->sets, formula->shares);
 	double truth = sum_of_regions(formula, population.counts);
 	OverlapErrors errors = {0};
 
-	for (int trial = 0; trial < trials; trial++)
+	for (int trial = 0; trial < formula->trials; trial++)
 	{
 		Sketch sketches[MAX_SETS];
 		double counts[MAX_REGIONS] = {0};
@@ -206,7 +208,7 @@ report_formula(const Formula *formula, int trials, uint64_t seed)
 
 /* Returns whether every target is met. */
 static bool
-report_segments(int trials)
+report_segments(void)
 {
 	bool met = true;
 
@@ -214,7 +216,7 @@ report_segments(int trials)
 		"\n| Formula | Shares, %% | True count | By inclusion-exclusion | RMSE | Target |\n"
 		"|---|---|--:|--:|--:|--:|\n");
 	for (size_t i = 0; i < HLL_LENGTH(formulas); i++)
-		met &= report_formula(&formulas[i], trials, i);
+		met &= report_formula(&formulas[i], i);
 	return met;
 }
 
@@ -261,12 +263,12 @@ main(int argc, char **argv)
 	{
 		report_overlaps();
 
-		bool accurate = report_segments(SEGMENT_TRIALS);
+		bool accurate = report_segments();
 
 		return !(report_coverage(COVERAGE_TRIALS, "") && accurate);
 	}
 	if (argc > 1 && strcmp(argv[1], "segments") == 0)
-		return !report_segments(SEGMENT_TRIALS);
+		return !report_segments();
 	if (argc > 1 && strcmp(argv[1], "coverage") == 0)
 		return !report_coverage(COVERAGE_TRIALS, argc > 2 ? argv[2] : "");
 	printf("precision\tcount\tmethod\tbias\trmse\tcoverage\twidth\n");
