@@ -11,7 +11,7 @@ from servers import CHECKOUT
 
 @pytest.mark.parametrize("page", [
     "README.md", "docs/how-it-works.md", "docs/recipes.md", "docs/other-systems.md",
-    "docs/postgresql-hll.md", "docs/troubleshooting.md",
+    "docs/postgresql-hll.md", "docs/segments.md", "docs/troubleshooting.md",
 ])
 def test_examples(db, page):
     run_examples(db, page)
@@ -38,6 +38,9 @@ def test_troubleshooting_quotes_real_messages(db):
         "hll_add_agg_for(now(), 'trino')",
         "hll_import('junk', 'redis')",
         f"hll_export({compact}, 'trino')",
+        f"hll_overlap(array_fill({compact}, '{{9}}'))",
+        "hll_overlap('{}')",
+        f"hll_overlap(ARRAY[[{compact}]])",
         "hll_missing()",
     ]
     messages = re.findall(r"^\| `(.*?)`", (CHECKOUT / "docs/troubleshooting.md").read_text(), re.M)
