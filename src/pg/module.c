@@ -8,6 +8,7 @@
 #include "pg/approximate/approximate.h"
 #include "pg/plan/hook.h"
 #include "pg/support/settings.h"
+#include "pg/support/write_back.h"
 
 HLL_MODULE_MAGIC;
 
@@ -19,6 +20,7 @@ _PG_init(void)
 	direct_scan_install();
 	approximate_install();
 #endif
+	write_back_install();
 	define_settings();
 }
 

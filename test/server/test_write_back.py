@@ -140,7 +140,6 @@ def test_every_way_to_write_back_keeps_the_stored_sketch(db, version, partitione
         assert stored_chunks(db, table) == before, statement
 
 
-@pytest.mark.usefixtures("fast_paths")
 def test_so_does_the_statement_that_loads_the_library(db, other):
     db.execute(f"CREATE TABLE t (users) AS {COMPACT}")
     before = stored_chunks(db, "t")

@@ -27,7 +27,6 @@
 
 #include "pg/support/preload.h"
 #include "pg/support/settings.h"
-#include "pg/support/write_back.h"
 
 /* The settings, as their assign hooks last saw them. */
 static bool enabled = false;
@@ -334,5 +333,4 @@ approximate_install(void)
 	setting_set_assign_hook(SETTING_APPROXIMATE_PRECISION,
 							(AssignHook){.integer = assign_precision});
 	run_after_preloading(after_preloading);
-	write_back_install();
 }

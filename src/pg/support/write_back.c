@@ -285,7 +285,6 @@ is_written_back(FunctionCallInfo fcinfo, Datum argument)
 {
 	if (!VARATT_IS_EXTERNAL_ONDISK(DatumGetPointer(argument)) || fcinfo->flinfo == NULL)
 		return false;
-	write_back_install();
 
 	Statement *statement = find_statement(fcinfo->flinfo);
 
@@ -346,7 +345,7 @@ take_hook(void)
 	ExecutorRun_hook = write_back_run;
 }
 
-/* Starts noting the statements that write.  It may be called more than once. */
+/* Starts noting the statements that write.  Call it when the library is loaded. */
 void
 write_back_install(void)
 {
