@@ -72,7 +72,8 @@ def test_another_systems_own_text_is_sent_to_hll_import_text(db):
 
 @pytest.mark.parametrize("text, cause", [
     ("None", "missing value"), ("null", "missing value"), ('"230e190190e5fe03"', "extra char"),
-    ("Iw4ZAZDl_gM", "another encoding"),
+    ("Iw4ZAZDl_gM", "another encoding"), ('"\\x230e190190e5fe03"', "extra char"),
+    ("\ufeff\\x230e190190e5fe03", "extra char"), (" \\x230e190190e5fe03", "extra char"),
 ])
 def test_text_that_sql_cannot_spell_back_is_named(db, text, cause):
     assert cause in refusal(db, "SELECT %s::text::hll", text).message_detail

@@ -130,10 +130,14 @@ PG_FUNCTION_INFO_V1(hll_in);
 Datum
 hll_in(PG_FUNCTION_ARGS)
 {
+	const char *backslash = strchr(PG_GETARG_CSTRING(0), '\\');
 	Datum bytes;
 
-	if (!DirectInputFunctionCallSafe(byteain, PG_GETARG_CSTRING(0), InvalidOid, -1,
-									 fcinfo->context, &bytes))
+	/* byteain refuses a quote or a space before \x, and does not say why. */
+	if (backslash != NULL && backslash > PG_GETARG_CSTRING(0) && backslash[1] == 'x')
+		bytes = CStringGetTextDatum(PG_GETARG_CSTRING(0));
+	else if (!DirectInputFunctionCallSafe(byteain, PG_GETARG_CSTRING(0), InvalidOid, -1,
+										  fcinfo->context, &bytes))
 		return (Datum) 0;
 	return accept_bytes(bytes, PG_GETARG_CSTRING(0), input_typmod(fcinfo),
 						fcinfo->context);
