@@ -7,10 +7,13 @@ CREATE VIEW by_page AS
 SELECT page / 2 AS pages, count(*), hll_add_agg(user_id) AS compact, hll_add_agg(hll_hash_text(visitor)) AS classic
 FROM events WHERE day < 7 AND visitor > '1' GROUP BY 1;
 
--- The direct scan, spilling.
+-- The direct scan, spilling: it cannot do without temporary files.
 SET work_mem = '64kB';
 EXPLAIN (COSTS OFF) TABLE by_page;
 CREATE TABLE direct AS TABLE by_page;
+SET temp_file_limit = 0;
+SELECT count(compact) FROM by_page;
+RESET temp_file_limit;
 RESET work_mem;
 SET hll.enable_direct_scan = off;
 SELECT count(*) AS groups, count(*) FILTER (WHERE direct IS DISTINCT FROM by_page::text::direct) AS differing

@@ -3,12 +3,15 @@
 import contextlib
 import csv
 import socket
+import subprocess
 import time
 
 import pytest
-from servers import CHECKOUT
+from servers import CHECKOUT, pg_config
 
+AGGREGATE = "HllAggregate"
 DIRECT_SCAN = "HllDirectScan"
+LOOKUP = "HllLookup"
 
 FORCE_PARALLEL = """
 SET max_parallel_workers_per_gather = 2; SET parallel_setup_cost = 0;
@@ -59,19 +62,90 @@ def skip_if_not_packaged():
         raise
 
 
-def ordinary(db, query):
-    """The query's rows with the direct scan off."""
+def build_module(server, name):
+    """Compiles a file of test/module where the server can load it, and returns the path."""
+    library = server.directory / f"{name}.so"
+    subprocess.run(
+        ["gcc", "-shared", "-fPIC", "-I", pg_config("--includedir-server"), "-o", library,
+         CHECKOUT / f"test/module/{name}.c"],
+        check=True,
+    )
+    library.chmod(0o755)
+    return library
+
+
+@contextlib.contextmanager
+def ordinary_plans(db):
     db.execute("SET hll.enable_direct_scan = off")
     try:
-        assert DIRECT_SCAN not in plan(db, query)
-        return rows(db, query)
+        yield
     finally:
         db.execute("RESET hll.enable_direct_scan")
 
 
-def assert_direct_and_same(db, query):
-    """Returns the rows, which both plans must agree on."""
-    assert DIRECT_SCAN in plan(db, query), query
+def ordinary(db, query):
+    """The query's rows with the direct scan off."""
+    with ordinary_plans(db):
+        assert AGGREGATE not in plan(db, query)
+        return rows(db, query)
+
+
+def assert_same_with(db, query, *lines):
+    """Returns the rows, which both plans must agree on. Ours must show all of the lines."""
+    report = plan(db, query)
+    assert [line for line in lines if line not in report] == [], f"{query}\n{report}"
     result = rows(db, query)
     assert result == ordinary(db, query), query
     return result
+
+
+def assert_direct_and_same(db, query):
+    return assert_same_with(db, query, DIRECT_SCAN)
+
+
+def in_order(query):
+    return f"SELECT * FROM ({query}) unordered ORDER BY unordered::text"
+
+
+def plan_nodes(db, query, options="ANALYZE"):
+    """EXPLAIN's nodes from the top down. Ours have their own names as their "Node Type"."""
+    def walk(node):
+        node["Node Type"] = node.get("Custom Plan Provider", node["Node Type"])
+        return [node, *(below for child in node.get("Plans", []) for below in walk(child))]
+
+    return walk(value(db, f"EXPLAIN ({options}, FORMAT JSON) {query}")[0]["Plan"])
+
+
+def plan_node(db, query, name, options="ANALYZE"):
+    """The topmost node of that type, which the plan must have."""
+    nodes = plan_nodes(db, query, options)
+    assert name in [node["Node Type"] for node in nodes], plan(db, query)
+    return next(node for node in nodes if node["Node Type"] == name)
+
+
+def blocks(db, query, kind):
+    """How many "Shared" blocks the query reads, or how many "Temp" blocks it writes."""
+    db.execute("DISCARD PLANS")
+    top = plan_nodes(db, query, "ANALYZE, BUFFERS")[0]
+    if kind == "Temp":
+        return top["Temp Written Blocks"]
+    return top["Shared Hit Blocks"] + top["Shared Read Blocks"]
+
+
+def blocks_both_ways(db, query, kind):
+    """For our plan, and for the ordinary one. The first run fills the caches."""
+    with ordinary_plans(db):
+        blocks(db, query, kind)
+        theirs = blocks(db, query, kind)
+    return blocks(db, query, kind), theirs
+
+
+def assert_same_for_each_row(db, expressions, as_loop=True):
+    """Over t, whose rows have an id. A sketch of the ids shows which rows a group has."""
+    for expression in expressions:
+        query = f"""SELECT k::text, count, ids FROM (
+            SELECT {expression} AS k, count(*), hll_add_agg(id) AS ids FROM t GROUP BY 1) s
+            ORDER BY 1"""
+        assert_direct_and_same(db, query)
+        node = plan_node(db, query, "HllProject", "VERBOSE")
+        assert ("Evaluated per Row" not in node) == as_loop, expression

@@ -4,7 +4,7 @@ import threading
 
 import psycopg
 import pytest
-from helpers import assert_direct_and_same, value, wait_until
+from helpers import LOOKUP, assert_direct_and_same, assert_same_with, value, wait_until
 
 pytestmark = pytest.mark.usefixtures("direct_scan")
 
@@ -102,13 +102,18 @@ def test_changes_and_vacuum_in_the_middle_of_a_scan(other, paused_scan):
     assert during == before
 
 
-def test_a_cancelled_scan_leaves_no_pin(db, other, paused_scan):
+def test_a_session_goes_on_after_a_cancelled_scan(db, other, paused_scan):
     db.cancel()
     wait_until(lambda: not value(other, "SELECT count(*) FROM pg_locks WHERE NOT granted"))
     before, error = paused_scan()
     assert isinstance(error, psycopg.errors.QueryCanceled)
+    assert assert_direct_and_same(db, QUERY) == before
 
-    # Freezing waits for every pin.
-    other.execute("SET statement_timeout = '30s'; DELETE FROM t WHERE x % 2 = 0")
-    other.execute("VACUUM FREEZE t")
-    assert assert_direct_and_same(db, QUERY)[0][0] == before[0][0] // 2
+
+def test_a_scan_that_a_join_leaves_early_gives_up_its_pins(db):
+    db.execute("CREATE TABLE u AS SELECT g AS x FROM generate_series(1, 100) g; ANALYZE u")
+    warnings = []
+    db.add_notice_handler(warnings.append)
+    assert_same_with(db, f"""SELECT (SELECT hll_add_agg(k) FROM t JOIN u USING (x) WHERE u.x + d < 0)
+        FROM generate_series(1, 3) d""", LOOKUP)
+    assert not warnings

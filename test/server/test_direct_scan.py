@@ -3,7 +3,8 @@
 import psycopg
 import pytest
 from helpers import (
-    DIRECT_SCAN, FORCE_PARALLEL, assert_direct_and_same, ordinary, plan, rows, value,
+    AGGREGATE, DIRECT_SCAN, FORCE_PARALLEL, assert_direct_and_same, ordinary, plan, plan_node,
+    plan_nodes, rows, value,
 )
 
 pytestmark = pytest.mark.usefixtures("direct_scan")
@@ -18,70 +19,6 @@ def events(db):
 
 def test_a_sessions_first_query_is_direct(events, other):
     assert DIRECT_SCAN in plan(other, "SELECT hll_count_distinct(user_id) FROM events")
-
-
-def scan_report(db, query):
-    scan = value(db, f"EXPLAIN (ANALYZE, FORMAT JSON) {query}")[0]["Plan"]
-    assert scan["Plans"][0]["Custom Plan Provider"] == DIRECT_SCAN
-    return scan
-
-
-def test_spilling_in_several_rounds_stays_within_hash_mem(db):
-    db.execute("""CREATE TABLE t AS SELECT g % 40000 AS many, g / 4000 AS large, g AS x
-        FROM generate_series(1, 200000) g; ANALYZE t;
-        SET work_mem = '64kB'; SET hash_mem_multiplier = 2""")
-    for key in "many", "large":
-        query = f"SELECT {key}, count(*), hll_add_agg(x) FROM t GROUP BY 1"
-        assert sorted(rows(db, query)) == sorted(ordinary(db, query))
-        scan = scan_report(db, query)
-        assert scan["Disk Usage"] > 0 and scan["Memory Usage"] < 192
-
-    # Leaving early must close the files without a warning.
-    warnings = []
-    db.add_notice_handler(warnings.append)
-    assert len(rows(db, "SELECT many, hll_add_agg(x) FROM t GROUP BY 1 LIMIT 3")) == 3
-    assert not warnings
-
-
-def test_many_small_groups_are_partitioned_in_memory(db):
-    db.execute("""CREATE TABLE t AS SELECT nullif(g % 120000 - 500, 7) AS k, nullif(g % 7, 0) AS x
-        FROM generate_series(1, 400000) g;
-        ALTER TABLE t ALTER k SET (n_distinct = 120000); ANALYZE t; SET hash_mem_multiplier = 1""")
-    query = "SELECT k, count(*), hll_add_agg(x), hll_add_agg(hll_hash_integer(x)) FROM t GROUP BY 1"
-    expected = sorted(ordinary(db, query), key=repr)
-
-    # The groups alone would take over 30 MB.
-    db.execute("SET work_mem = '24MB'")
-    scan = scan_report(db, query)
-    assert "Disk Usage" not in scan and scan["Memory Usage"] < 14 * 1024
-    assert sorted(rows(db, query), key=repr) == expected
-
-    # Statistics that promise too few rows leave each partition partly on disk.
-    db.execute("UPDATE pg_class SET reltuples = 120000 WHERE relname = 't'; SET work_mem = '10MB'")
-    scan = scan_report(db, query)
-    assert 0 < scan["Disk Usage"] < 5 * 1024 < scan["Memory Usage"] < 10 * 1024
-    assert sorted(rows(db, query), key=repr) == expected
-
-
-def test_groups_that_only_start_fast_are_not_partitioned(db):
-    db.execute("""CREATE TABLE t AS SELECT g % 30000 AS k, g % 4 AS x
-        FROM generate_series(1, 2000000) g; ANALYZE t; SET work_mem = '64MB'""")
-    scan = scan_report(db, "SELECT hll_count_distinct(x) FROM t GROUP BY k")
-
-    # The rows alone would take 34 MB.
-    assert scan["Memory Usage"] < 24 * 1024
-
-
-def test_waiting_partitions_keep_no_large_state_in_memory(db):
-    db.execute("""CREATE TABLE t AS SELECT g / 15000 AS k, g FROM generate_series(0, 899999) g;
-        ANALYZE t; SET work_mem = '2200kB'; SET hash_mem_multiplier = 1""")
-    query = "SELECT k, hll_add_agg(hll_hash_integer(g), 17, 8, 0) FROM t GROUP BY k"
-    assert scan_report(db, query)["Disk Usage"] > 0
-    with db.transaction():
-        db.execute(f"DECLARE c CURSOR FOR {query}; FETCH 1 FROM c")
-        held = "SELECT total_bytes FROM pg_backend_memory_contexts WHERE name = 'hll partitions'"
-        assert value(db, held) < 512 * 1024
-    assert sorted(rows(db, query)) == sorted(ordinary(db, query))
 
 
 def test_nulls_in_many_keys_keep_apart_from_the_values(db):
@@ -180,21 +117,75 @@ def test_row_security_and_privileges(db, events):
             db.execute(f"SELECT hll_add_agg({argument}) FROM events")
 
 
-def test_table_statistics_count_every_row(db, events):
-    counter = "SELECT pg_stat_get_xact_tuples_returned('events'::regclass)"
-    with db.transaction():
-        before = value(db, counter)
-        db.execute("SELECT hll_add_agg(user_id) FROM events")
-        assert value(db, counter) - before == 30000
+@pytest.mark.parametrize("scan, counter", [
+    ("seqscan", "returned"), ("bitmapscan", "fetched"),
+])
+def test_table_statistics_count_every_row(db, other, events, scan, counter):
+    """In a new session, where nothing has yet been counted for the table."""
+    db.execute("CREATE INDEX ON events (id)")
+    other.execute(f"""SET enable_seqscan = off; SET enable_indexscan = off;
+        SET enable_bitmapscan = off; SET enable_{scan} = on""")
+    query = "SELECT hll_add_agg(user_id) FROM events WHERE id BETWEEN 10001 AND 15000"
+    with other.transaction():
+        other.execute(query)
+        count = value(other, f"SELECT pg_stat_get_xact_tuples_{counter}('events'::regclass)")
+    assert count == (30000 if scan == "seqscan" else 5000)
+    assert DIRECT_SCAN in plan(other, query)
 
 
-def test_a_function_redefined_after_planning(db, events):
+def test_explain_counts_rows_as_the_ordinary_plan_does(db):
+    db.execute("""CREATE TABLE t (k int, x int) PARTITION BY LIST (k);
+        CREATE TABLE t0 PARTITION OF t FOR VALUES IN (0);
+        CREATE TABLE t1 PARTITION OF t FOR VALUES IN (1);
+        INSERT INTO t SELECT g % 2, g FROM generate_series(1, 20000) g;
+        CREATE INDEX ON t1 USING brin (x) WITH (pages_per_range = 1); ANALYZE t""")
+    query = """SELECT x % 5, hll_add_agg(x) FROM t WHERE x <= 3000 AND x % 3 = 0
+        GROUP BY 1 HAVING min(x) > 6"""
+    counts = [
+        (node["Node Type"], node["Actual Rows"], node.get("Rows Removed by Filter"))
+        for node in plan_nodes(db, query)
+    ]
+    assert counts[:5] == [
+        (AGGREGATE, 3, 2), ("HllProject", 1000, None), ("Append", 1000, None),
+        (DIRECT_SCAN, 500, 9500), (DIRECT_SCAN, 500, 1000),
+    ]
+
+    # The bitmap gives whole pages, and its own recheck passes each page's first tuple.
+    on_pages = value(db, """SELECT count(*) FROM t1 WHERE (ctid::text::point)[0] <=
+        (SELECT (ctid::text::point)[0] FROM t1 WHERE x = 2999)""")
+    assert counts[5][:2] == ("Bitmap Heap Scan", on_pages)
+    scan = plan_node(db, "SELECT hll_add_agg(x) FROM t1 WHERE x <= 3000", DIRECT_SCAN)
+    assert scan["Rows Removed by Index Recheck"] == on_pages - 1500 > 0
+
+
+def test_a_cached_plan_notices_that_a_function_became_volatile(db, events):
     db.execute("""CREATE FUNCTION f(int) RETURNS int STABLE LANGUAGE plpgsql
-        AS 'BEGIN RETURN $1; END'""")
-    query = "SELECT hll_add_agg(f(user_id)) FROM events"
-    expected = assert_direct_and_same(db, query)
-    db.execute(f"BEGIN; DECLARE c CURSOR FOR {query}; ALTER FUNCTION f VOLATILE")
-    assert rows(db, "FETCH c") == expected
+        AS 'BEGIN RETURN $1; END'; PREPARE q AS SELECT hll_add_agg(f(user_id)) FROM events""")
+    assert DIRECT_SCAN in plan(db, "EXECUTE q")
+    db.execute("ALTER FUNCTION f VOLATILE")
+    assert AGGREGATE not in plan(db, "EXECUTE q")
+
+
+def test_the_right_to_call_each_function_is_checked(db, events):
+    role = f"{db.info.dbname}_reader"
+    db.execute(f"""CREATE TABLE days AS SELECT generate_series(0, 9)::int8 AS d; ANALYZE days;
+        CREATE ROLE {role}; GRANT SELECT ON events, days TO {role}""")
+    for function, rest in {
+        "hll_add_agg(\"any\")": ", hll_add_agg(id) FROM events",
+        "avg(int)": ", avg(id) FROM events",
+        "int4lt": ", count(*) FILTER (WHERE id < 5) FROM events",
+        "int4ge": "FROM events WHERE id >= 5",
+        "texteq": "FROM events WHERE day::text = ANY ('{1,2}')",
+        "to_timestamp(float8)": "FROM events GROUP BY to_timestamp(id)::date",
+        "int4eq": "FROM events GROUP BY day",
+        "int48eq, int84eq": "FROM events JOIN days ON day = d",
+    }.items():
+        query = f"SELECT hll_count_distinct(id) {rest}"
+        with db.transaction(force_rollback=True):
+            assert DIRECT_SCAN in plan(db, query)
+            db.execute(f"REVOKE EXECUTE ON FUNCTION {function} FROM PUBLIC; SET ROLE {role}")
+            with pytest.raises(psycopg.errors.InsufficientPrivilege):
+                db.execute(query)
 
 
 def test_wrapped_functions_and_columns_that_are_never_hashed(db, events):

@@ -1,9 +1,11 @@
 """Shards behind postgres_fdw send sketches, not rows."""
 
-from helpers import DIRECT_SCAN, plan, rows
+import pytest
+from helpers import AGGREGATE, DIRECT_SCAN, assert_same_with, plan, rows
 
 
-def test_shards_aggregate_remotely(server, db):
+@pytest.fixture(autouse=True)
+def shards(server, db):
     db.execute("""CREATE EXTENSION postgres_fdw;
         CREATE TABLE everything AS SELECT g % 2 AS shard, g % 5 AS day, g % 30001 AS user_id
         FROM generate_series(1, 60000) g;
@@ -21,9 +23,11 @@ def test_shards_aggregate_remotely(server, db):
             CREATE USER MAPPING FOR CURRENT_USER SERVER shard{shard} OPTIONS (user 'postgres');
             CREATE FOREIGN TABLE events{shard} PARTITION OF events FOR VALUES IN ({shard})
                 SERVER shard{shard} OPTIONS (table_name 'events')""")
-    db.execute("""INSERT INTO events TABLE everything; ANALYZE events;
-        SET enable_partitionwise_aggregate = on""")
+    db.execute("INSERT INTO events TABLE everything; ANALYZE events")
 
+
+def test_shards_aggregate_remotely(db):
+    db.execute("SET enable_partitionwise_aggregate = on")
     for element in "user_id", "hll_hash_integer(user_id)":
         query = f"""SELECT day, hll_union_agg(users) FROM (
             SELECT day, hll_add_agg({element}) AS users FROM events GROUP BY shard, day) s
@@ -35,4 +39,14 @@ def test_shards_aggregate_remotely(server, db):
         assert rows(db, query) == rows(
             db, f"SELECT day, hll_add_agg({element}) FROM everything GROUP BY day ORDER BY day"
         )
-    assert DIRECT_SCAN not in plan(db, "SELECT hll_add_agg(user_id) FROM events")
+
+
+@pytest.mark.usefixtures("direct_scan")
+@pytest.mark.parametrize("scan", ["Foreign Scan", "Async Foreign Scan"])
+def test_a_shards_rows_are_taken_in_batches_beside_a_local_partitions(db, scan):
+    for shard in range(2):
+        db.execute(f"ALTER SERVER shard{shard} OPTIONS (async_capable '{'Async' in scan}')")
+    db.execute("""CREATE TABLE local PARTITION OF events FOR VALUES IN (2);
+        INSERT INTO events SELECT 2, g % 5, -g FROM generate_series(1, 30000) g; ANALYZE events""")
+    query = "SELECT day, count(*), hll_add_agg(user_id) FROM events GROUP BY 1 ORDER BY 1"
+    assert_same_with(db, query, AGGREGATE, scan, DIRECT_SCAN)

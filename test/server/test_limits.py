@@ -2,7 +2,7 @@
 
 import psycopg
 import pytest
-from helpers import value
+from helpers import DIRECT_SCAN, plan, value
 
 
 def memory_at_end(db, query):
@@ -19,7 +19,7 @@ def test_memory_is_flat_over_50_million_rows(db):
 
 
 @pytest.mark.parametrize("direct", ["on", "off"])
-def test_hashing_leaves_nothing_behind(db, direct):
+def test_hashing_leaves_nothing_behind(db, direct, has_fast_paths):
     db.execute(f"""SET hll.enable_direct_scan = {direct};
         CREATE TYPE pair AS (a int, b text);
         CREATE TABLE t AS SELECT g, g / 3.0 AS n, ARRAY[g] AS a, (g, g)::pair AS r,
@@ -27,6 +27,7 @@ def test_hashing_leaves_nothing_behind(db, direct):
         FROM generate_series(1, 100000) g""")
     aggregates = ", ".join(f"hll_add_agg({column})" for column in ["n", "a", "r", "j", "big"])
     query = f"SELECT {aggregates} FROM t WHERE g <= "
+    assert (DIRECT_SCAN in plan(db, query + "10000")) == (direct == "on" and has_fast_paths)
     few = memory_at_end(db, query + "10000")
     assert memory_at_end(db, query + "100000") < few + 300000
 
@@ -40,6 +41,7 @@ def test_small_groups_have_small_states_even_at_precision_24(db, element):
     assert (used - baseline) / 100000 < 200
 
 
+@pytest.mark.usefixtures("direct_scan")
 def test_finished_partitions_give_their_memory_back(db):
     db.execute("CREATE TABLE t (k int) PARTITION BY LIST (k)")
     for k in range(100):
@@ -47,6 +49,7 @@ def test_finished_partitions_give_their_memory_back(db):
             INSERT INTO t SELECT {k} FROM generate_series(1, 50)""")
     db.execute("ANALYZE t")
     query = f"SELECT {', '.join(f'hll_add_agg(k, {p})' for p in range(4, 24))} FROM t WHERE k > "
+    assert DIRECT_SCAN in plan(db, query + "(SELECT -1)")
     none_scanned = memory_at_end(db, query + "(SELECT 99)")
     assert memory_at_end(db, query + "(SELECT -1)") < none_scanned + 2000000
 

@@ -1,24 +1,14 @@
 """The direct scan beside an extension that plans scans of its own, loaded before or after."""
 
-import subprocess
-
 import pytest
-from helpers import DIRECT_SCAN, assert_direct_and_same, ordinary, plan, rows
-from servers import CHECKOUT, pg_config
+from helpers import DIRECT_SCAN, assert_direct_and_same, assert_same_with, build_module
 
 pytestmark = pytest.mark.usefixtures("direct_scan")
 
 
 @pytest.fixture(scope="module")
 def meddler(server):
-    library = server.directory / "meddler.so"
-    subprocess.run(
-        ["gcc", "-shared", "-fPIC", "-I", pg_config("--includedir-server"), "-o", library,
-         CHECKOUT / "test/module/meddler.c"],
-        check=True,
-    )
-    library.chmod(0o755)
-    return library
+    return build_module(server, "meddler")
 
 
 @pytest.fixture(params=["meddler hll", "hll meddler", "meddler"])
@@ -37,10 +27,9 @@ def session(request, db, other, meddler):
 
 
 def test_rows_that_another_extension_supplies_are_counted(session):
-    for table, count in ("split", 4000), ("mixed", 3000):
+    for table, count, beside in ("split", 4000, "Append"), ("mixed", 3000, DIRECT_SCAN):
         query = f"SELECT count(*), hll_count_distinct(x) FROM {table}"
-        assert "Echo" in plan(session, query) and DIRECT_SCAN not in plan(session, query)
-        assert rows(session, query) == ordinary(session, query) == [(count, 2000)]
+        assert assert_same_with(session, query, "Echo", beside) == [(count, 2000)]
 
 
 def test_the_scan_outlasts_a_hook_that_rebuilds_aggregates(session):

@@ -2,67 +2,12 @@
 
 import psycopg
 import pytest
-from helpers import DIRECT_SCAN, FORCE_PARALLEL, assert_direct_and_same, plan, rows, value
+from helpers import (
+    AGGREGATE, DIRECT_SCAN, FORCE_PARALLEL, assert_direct_and_same, assert_same_for_each_row,
+    assert_same_with, plan, plan_node, rows,
+)
 
 pytestmark = pytest.mark.usefixtures("direct_scan")
-
-
-def assert_same_for_each_row(db, expressions):
-    """Over t, whose rows have an id. A sketch of the ids shows which rows a group has."""
-    for expression in expressions:
-        assert_direct_and_same(db, f"""SELECT k::text, count, ids FROM (
-            SELECT {expression} AS k, count(*), hll_add_agg(id) AS ids FROM t GROUP BY 1) s
-            ORDER BY 1""")
-
-
-# Each with a day on which its clock did something odd.
-ODD_DAYS = [
-    ("America/New_York", "2025-03-09"),
-    ("America/New_York", "2025-11-02"),
-    ("America/New_York", "1883-11-18"),
-    ("America/New_York", "2650-11-03"),
-    ("America/Sao_Paulo", "2017-10-15"),  # no midnight
-    ("America/Havana", "2025-11-02"),  # two midnights
-    ("America/St_Johns", "2010-11-07"),  # back across midnight
-    ("Australia/Lord_Howe", "2025-04-06"),  # by half an hour
-    ("Asia/Kathmandu", "1986-01-01"),
-    ("Africa/Monrovia", "1972-01-07"),  # from 44.5 minutes
-    ("Pacific/Apia", "2011-12-30"),  # a day skipped
-    ("America/Juneau", "1867-10-19"),  # a day repeated
-    ("AAA-3:17BBB,M3.2.0/1,M3.2.0/9", "2025-03-09"),
-    ("UTC", "0001-01-01"),
-]
-
-
-@pytest.mark.parametrize("order", ["g", "hashint4(g)"], ids=["in order", "shuffled"])
-def test_time_buckets_around_odd_changes_of_the_clock(db, order):
-    for zone, day in ODD_DAYS:
-        db.execute(f"""DROP TABLE IF EXISTS t; SET timezone = '{zone}';
-            CREATE TABLE t AS SELECT g AS id, timestamptz '{day} 00:00+00'
-                + g / 2 * interval '15 min' - g % 2 * interval '1 us' AS at
-            FROM generate_series(-250, 400) g ORDER BY {order};
-            INSERT INTO t VALUES (1001, 'infinity'), (1002, NULL), (1003, '-infinity'),
-                (1004, '250000-01-01'), (1005, '4700-01-01 BC'); ANALYZE t""")
-        assert_same_for_each_row(db, [
-            *(f"date_trunc('{unit}', at)" for unit in ("second", "HOUR", "day", "week", "decade")),
-            "at::date", "at::timestamp::date", "date_trunc('hour', at::timestamp)",
-            "date_trunc('month', at::date)", f"date_bin('45 min', at, '{day} 03:00+00')",
-            f"at AT TIME ZONE '{zone}'", f"date_trunc('day', at, '{zone}')",
-            "date_trunc('day', at, 'EST')", "date_trunc((SELECT NULL::text), at)",
-            f"at >= date '{day}'", f"at::date < timestamptz '{day} 00:30'",
-            f"at::date = timestamptz '{day}'", f"at::timestamp > timestamptz '{day} 02:30'",
-        ])
-
-
-def test_time_buckets_in_a_zone_that_counts_leap_seconds(db):
-    db.execute("""CREATE TABLE t AS SELECT g AS id,
-            timestamptz '2024-01-01 23:50+00' + g * interval '1 s' AS at
-        FROM generate_series(1, 1000) g; ANALYZE t""")
-    try:
-        db.execute("SELECT now() AT TIME ZONE 'right/UTC'")
-    except psycopg.errors.InvalidParameterValue:
-        pytest.skip("this server's time zones have no leap seconds")
-    assert_same_for_each_row(db, ["date_trunc('day', at, 'right/UTC')"])
 
 
 def test_comparisons_at_the_ends_of_each_type(db):
@@ -95,19 +40,68 @@ def test_membership_of_strings_of_every_length(db):
     assert_same_for_each_row(db, [
         "x", "y", "y = 'old'", f"x IN ({members})", f"x NOT IN ({members})",
         f"x IN ({members}, NULL)", f"x NOT IN ({members}, NULL)", "x = ANY ('{}')",
-        "x <> ALL ('{}')", "x = ANY ((SELECT NULL::text[])::text[])", "x = ALL ('{a}')",
-        "x <> ANY ('{a,b}')", "x || '' = 'aab'", "x = (SELECT NULL::text)",
+        "x <> ALL ('{}')", "x = ANY ((SELECT NULL::text[])::text[])", "x || '' = 'aab'",
+        "x = (SELECT NULL::text)", "x <> ''", "x LIKE 'aaa%'", "x NOT LIKE 'aab%'", "x LIKE '%'",
+        r"x LIKE 'a\a%'", "x LIKE repeat('a', 49999) || 'b%'",
     ])
+    assert_same_for_each_row(db, [
+        "x = ALL ('{a}')", "x <> ANY ('{a,b}')", "x LIKE 'a_%'", "x LIKE 'a%b'", r"x LIKE 'a\%'",
+        "x LIKE 'a'", "x ILIKE 'A%'",
+    ], as_loop=False)
 
 
 def test_membership_of_a_long_list(db):
     db.execute("""CREATE TABLE t AS SELECT g AS id, nullif(g % 300, 7) - 100 AS n,
-            md5((g % 300)::text)::uuid AS u, repeat('a', g % 20) || nullif(g % 300, 7) AS x
+            md5((g % 300)::text)::uuid AS u, repeat('a', g % 20) || nullif(g % 300, 7) AS x,
+            timestamptz '2025-01-01' + g % 300 * interval '1 s' AS s
         FROM generate_series(1, 900) g; ANALYZE t""")
     assert_same_for_each_row(db, [
         f"{column} {test} (ARRAY(SELECT {column} FROM t WHERE id % 3 = 1 AND id > {first}))"
-        for column in "nux" for test in ("= ANY", "<> ALL") for first in (0, 700)
+        for column in "nuxs" for test in ("= ANY", "<> ALL") for first in (0, 700, 880)
     ])
+    assert_same_for_each_row(db, [
+        f"n IN ({', '.join(map(str, range(-90, 90, 3)))})", "n = ANY ('{{1,2},{3,NULL}}'::int8[])",
+        "s IN ('2025-01-01 00:01', '2025-01-01 00:02')",
+    ])
+
+
+def test_comparisons_of_two_columns(db):
+    db.execute("""CREATE TABLE t AS SELECT g AS id, nullif(g % 5 - 2, 2)::int2 AS a,
+        nullif(g % 7 - 3, 3)::int8 AS b FROM generate_series(1, 500) g; ANALYZE t""")
+    assert_same_for_each_row(db, [f"a {operator} b" for operator in "< <= = <> >= >".split()])
+
+
+def test_logic_with_nulls(db):
+    db.execute("""CREATE TABLE t AS SELECT g AS id, (ARRAY[true, false, NULL])[1 + g % 3] AS a,
+            (ARRAY[true, false, NULL])[1 + g / 3 % 3] AS b, nullif(g % 4, 3) AS n,
+            nullif(g % 5, 1)::varchar AS x FROM generate_series(1, 600) g; ANALYZE t""")
+    assert_same_for_each_row(db, [
+        "a OR b", "a AND b", "NOT a", "(a AND n > 0) OR NOT b OR x = '2'", "n IS NULL",
+        "(a OR b) IS NOT NULL", "coalesce(n, id)", "coalesce(x, CASE WHEN a THEN 'a' END, x)",
+        "CASE WHEN a THEN n WHEN b THEN 7 END", "CASE WHEN a THEN x WHEN b THEN NULL ELSE 'c' END",
+        "CASE n WHEN 1 THEN 'one' WHEN 2 THEN x END", "CASE x WHEN '0' THEN 1 ELSE n END",
+    ])
+    assert_same_for_each_row(db, ["CASE n + 1 WHEN 1 THEN x END"], as_loop=False)
+
+
+def test_an_operand_that_guards_another_still_does(db):
+    db.execute("CREATE TABLE t AS SELECT g AS id, g % 4 AS n FROM generate_series(1, 600) g")
+    for expression in [
+        "n = 0 OR 8 / n > 3", "n <> 0 AND 8 / n > 3", "CASE WHEN n > 0 THEN 8 / n END",
+        "CASE WHEN n = 0 THEN 0 WHEN 8 / n > 3 THEN 1 END", "coalesce(id, 8 / n)",
+        "CASE WHEN n > 9 THEN 1 / (SELECT 0) END",
+    ]:
+        query = f"SELECT {expression}, hll_add_agg(id) FROM t GROUP BY 1 ORDER BY 1"
+        assert plan_node(db, query, "HllProject", "VERBOSE")["Evaluated in Loops"]
+        assert_direct_and_same(db, query)
+
+
+def test_a_row_is_null_only_if_all_its_fields_are(db):
+    db.execute("""CREATE TYPE pair AS (a int, b int); CREATE TABLE t AS SELECT g AS id,
+        CASE WHEN g % 5 > 0 THEN (nullif(g % 2, 0), nullif(g % 3, 0))::pair END AS p
+        FROM generate_series(1, 600) g; ANALYZE t""")
+    assert_same_for_each_row(db, ["p IS NULL", "p IS NOT NULL"], as_loop=False)
+    assert assert_direct_and_same(db, "SELECT count(p), hll_add_agg(id) FROM t")[0][0] == 480
 
 
 def test_concatenation(db):
@@ -117,10 +111,13 @@ def test_concatenation(db):
             CASE WHEN g % 7 > 0 THEN repeat('é', g % 50 * (g % 3 * 100)) END AS x,
             (g || ' ')::char(6) AS padded FROM generate_series(1, 400) g; ANALYZE t""")
     assert_same_for_each_row(db, [
-        "id || ',' || small", "big || '' || -id", "x || x", "(x || small) || (big || x)",
-        "padded || x::varchar", "id::text || (id > 5) || 1.50 * id || id::oid",
-        "x || (SELECT NULL)", "id || '/' || (SELECT -5)", "hll_hash_text(big || ',' || x)::text",
+        "id || ',' || small", "x || x", "(x || small) || (big || x)", "x || (SELECT NULL)",
+        "id || '/' || (SELECT -5)",
     ])
+    assert_same_for_each_row(db, [
+        "big || '' || -id", "padded || x::varchar", "id::text || (id > 5) || 1.50 * id || id::oid",
+        "hll_hash_text(big || ',' || x)::text",
+    ], as_loop=False)
 
 
 def test_sums_beyond_bigint(db):
@@ -200,11 +197,10 @@ def test_columns_that_a_primary_key_determines_and_whole_rows(db):
         ALTER TABLE t DROP gone; CREATE TABLE u AS SELECT id, y FROM t;
         CREATE VIEW v AS SELECT id % 4 AS k, id % 4 AS same, id FROM t; ANALYZE;
         SET work_mem = '64kB'; SET cpu_tuple_cost = 1""")
-    for query in [
-        "SELECT id, x::text, y, hll_add_agg(y) FROM t GROUP BY id ORDER BY id",
-        "SELECT hll_add_agg(u), hll_add_agg((u.*, 1)) FROM u",
-    ]:
-        assert_direct_and_same(db, query)
+    assert_direct_and_same(db, "SELECT id, x::text, hll_add_agg(y) FROM t GROUP BY id ORDER BY id")
+    assert_direct_and_same(db, "SELECT hll_add_agg(id) FROM t WHERE t::text LIKE '%1)'")
+    db.execute("RESET ALL")
+    assert_same_with(db, "SELECT hll_add_agg(u), hll_add_agg((u.*, 1)) FROM u", AGGREGATE)
 
     # A grouping set blanks one of two columns that are the same expression.
     db.execute("RESET ALL; SET enable_sort = off; SET enable_hashagg = off")
@@ -212,23 +208,18 @@ def test_columns_that_a_primary_key_determines_and_whole_rows(db):
     assert len(assert_direct_and_same(db, query)) == 13
 
 
-def test_large_values_are_taken_a_few_at_a_time(db):
-    db.execute("""CREATE TABLE t AS SELECT g, repeat('x', (g / 1000) * 400000) AS body
-            FROM generate_series(1, 1150) g; ANALYZE t;
-        CREATE FUNCTION batch_bytes(text) RETURNS bigint STABLE LANGUAGE plpgsql AS $$BEGIN RETURN
-            (SELECT total_bytes FROM pg_backend_memory_contexts WHERE name = 'hll batch'); END$$""")
-    query = "SELECT max(batch_bytes(body)), hll_count_distinct(body || g) FROM t GROUP BY body"
-    assert DIRECT_SCAN in plan(db, query)
-    assert 400000 < value(db, query) < 40 * 400000
-
-
-def test_the_right_to_call_an_aggregate_is_checked(db):
-    role = f"{db.info.dbname}_reader"
-    db.execute(f"""CREATE TABLE t AS SELECT g FROM generate_series(1, 3000) g; ANALYZE t;
-        CREATE ROLE {role}; GRANT SELECT ON t TO {role};
-        REVOKE EXECUTE ON FUNCTION hll_add_agg("any"), sum(int), int4lt FROM PUBLIC;
-        SET ROLE {role}""")
-    assert DIRECT_SCAN in plan(db, "SELECT hll_count_distinct(g), max(g) FROM t")
-    for call in "hll_add_agg(g)", "sum(g)", "count(*) FILTER (WHERE g < 5)":
-        with pytest.raises(psycopg.errors.InsufficientPrivilege):
-            db.execute(f"SELECT hll_count_distinct(g), {call} FROM t")
+def test_grouping_sets_whose_keys_read_no_column(db):
+    db.execute("""CREATE TABLE t AS SELECT g FROM generate_series(1, 3000) g; ANALYZE t;
+        SET plan_cache_mode = force_generic_plan; SET cpu_tuple_cost = 1""")
+    a, b = "CASE WHEN $1 THEN 'a' END", "CASE WHEN $2 THEN 'b' END"
+    for keys in [a, b], [a, "g % 2", b], [a, b, "upper($3)"]:
+        outputs = ", ".join([*keys, *(f"GROUPING({key})" for key in keys)])
+        db.execute(f"""DEALLOCATE ALL; PREPARE q (bool, bool, text) AS
+            SELECT {outputs}, GROUPING({", ".join(keys)}), hll_count_distinct(g) FROM t
+            GROUP BY ROLLUP ({", ".join(keys)})""")
+        results = []
+        for setting in "on", "off":
+            db.execute(f"SET hll.enable_direct_scan = {setting}; DISCARD PLANS")
+            assert (AGGREGATE in plan(db, "EXECUTE q (true, true, 'c')")) == (setting == "on")
+            results.append(sorted(rows(db, "EXECUTE q (true, true, 'c')"), key=repr))
+        assert results[0] == results[1]

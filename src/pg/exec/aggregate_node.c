@@ -4,207 +4,260 @@
  *
  * The first call reads all of its input.  Each call then returns one group.
  */
-#include "pg/exec/nodes.h"
+#include "pg/exec/aggregate_node.h"
 
-#include "commands/explain.h"
+#include "executor/executor.h"
 #include "miscadmin.h"
-#include "utils/ruleutils.h"
 
-#include "pg/exec/input/scan.h"
+#include "pg/exec/explain.h"
+#include "pg/exec/input/reader.h"
+#include "pg/exec/nodes.h"
+#include "pg/exec/project_node.h"
 #include "pg/group/grouper.h"
 
 typedef struct AggregateNodeState
 {
 	CustomScanState node;
-	PlanState *child;
+	PlanReader *input;
+	const List
+		*formulas; /* for the spec's inputs; NIL if those are the input's columns */
+	Gate *gate;
 	GroupingSpec *spec;
-	GroupLayout layout;
+	GroupLayout *layout;
 	Grouper *grouper;
 	GroupedRows rows;
-	Keys set_key;		 /* room for one key, as a grouping set sees it */
-	PackedState *states; /* room for one group's */
+	Keys set_keys; /* room for the rows' keys, as a grouping set sees them */
 	bool input_read;
 } AggregateNodeState;
+
+/* The first keys of the rows in hand, for a gate. */
+typedef struct KeyBatch
+{
+	Batch batch;
+	const Column **columns;
+} KeyBatch;
 
 static void
 begin_node(CustomScanState *node, EState *estate, int flags)
 {
 	AggregateNodeState *state = (AggregateNodeState *) node;
-	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
-	GroupLayout *layout = &state->layout;
 
-	state->child =
-		ExecInitNode(linitial(plan->custom_plans), estate, flags & ~EXEC_FLAG_REWIND);
-	node->custom_ps = list_make1(state->child);
-	state->spec = grouping_spec_load(plan);
-	group_layout_init(layout, state->spec, estate);
-	grouped_rows_init(&state->rows, layout);
-	state->grouper = grouper_create(layout, state->spec);
-	state->set_key = keys_allocate(&layout->keys, 1);
-	state->states = palloc(layout->aggregate_count * sizeof(PackedState));
-	if (!state->spec->merges)
-		direct_scans_attach(state->child, layout->host.batch);
+	state->spec = grouping_spec_load((CustomScan *) node->ss.ps.plan);
+	state->input = plan_reader_create(
+		node, 0, state->spec->merges ? CONTENTS_STATES : CONTENTS_ROWS, flags);
+	if (is_project_node(plan_reader_child(state->input)))
+		state->formulas = project_node_formulas(plan_reader_child(state->input));
+	state->layout = group_layout_create(state->spec, estate);
+	state->grouper = grouper_create(state->layout, state->spec);
+	grouped_rows_init(&state->rows, state->layout);
+	if (state->spec->sets != NIL)
+		state->set_keys = keys_allocate(&state->layout->keys, BATCH_ROWS);
 }
 
-static void
-gather_input(const GroupLayout *layout, Aggregate *aggregate, Selection *passed,
-			 AggregateInput *input)
+/* Returns one of the spec's inputs, for a selection of the rows in hand. */
+static inline const Column *
+compute_input(const AggregateNodeState *state, int number, const Selection *rows)
 {
-	Batch *batch = layout->host.batch;
-	int first = layout->keys.column_count;
+	Workspace *work = state->layout->host.work;
+
+	if (state->formulas == NIL)
+		return workspace_input(work, number, rows);
+	return formula_evaluate(list_nth(state->formulas, number), work, rows);
+}
+
+static const Column *
+key_column(Batch *batch, int number)
+{
+	return ((KeyBatch *) batch)->columns[number];
+}
+
+/* Drops the rows in hand that the gate does not let through. */
+static void
+apply_gate(AggregateNodeState *state)
+{
+	Workspace *work = state->layout->host.work;
+	KeyBatch keys = {{key_column, work->all.count, CONTENTS_ROWS},
+					 palloc(state->gate->key_count * sizeof(Column *))};
+	Selection kept;
+
+	for (int i = 0; i < state->gate->key_count; i++)
+		keys.columns[i] = compute_input(state, i, &work->all);
+	if (work->overflowed)
+		return;
+	state->gate->filter(state->gate, &keys.batch, &kept);
+	workspace_narrow(work, &kept);
+}
+
+/* Applies an aggregate's quals, and computes its arguments for the rows that pass. */
+static void
+compute_arguments(const AggregateNodeState *state, Aggregate *aggregate,
+				  Selection *passed, AggregateInput *input)
+{
+	const GroupLayout *layout = state->layout;
+	int first =
+		layout->keys.column_count + (state->spec->merges ? layout->aggregate_count : 0);
 	ListCell *cell;
 
-	input->rows = &batch->all;
-	foreach (cell, aggregate->spec->conditions)
+	foreach (cell, aggregate->spec->quals)
 	{
-		select_true(input->rows,
-					batch_output(batch, first + lfirst_int(cell), input->rows), passed);
+		selection_keep_true(input->rows,
+							compute_input(state, first + lfirst_int(cell), input->rows),
+							passed);
 		input->rows = passed;
 		if (passed->count == 0)
 			return;
 	}
 	foreach (cell, aggregate->spec->arguments)
 		input->arguments[foreach_current_index(cell)] =
-			batch_output(batch, first + lfirst_int(cell), input->rows);
-	if (aggregate->methods->reduce != NULL)
+			compute_input(state, first + lfirst_int(cell), input->rows);
+	if (aggregate->methods->reduce != NULL && !layout->host.work->overflowed)
 		aggregate->methods->reduce(aggregate, input);
 }
 
+/*
+ * Reduces the rows in hand to the node's GroupedRows, unless the workspace overflows.
+ */
 static void
-add_batch(AggregateNodeState *state)
+compute_rows(AggregateNodeState *state, Contents contents)
 {
-	const GroupLayout *layout = &state->layout;
-	Batch *batch = layout->host.batch;
+	const GroupLayout *layout = state->layout;
+	const Selection *all = &layout->host.work->all;
 	GroupedRows *rows = &state->rows;
 
-	rows->count = batch->all.count;
+	Assert(contents == CONTENTS_ROWS || state->spec->merges);
+	rows->count = all->count;
+	rows->contents = contents;
 	rows->keys.has_values = false;
 	for (int i = 0; i < layout->keys.column_count; i++)
-		keys_encode(&layout->keys, i, batch_output(batch, i, &batch->all), rows->count,
+		keys_encode(&layout->keys, i, compute_input(state, i, all), rows->count,
 					&rows->keys);
 	for (int i = 0; i < layout->aggregate_count; i++)
-		gather_input(layout, layout->aggregates[i], &rows->selections[i],
-					 &rows->inputs[i]);
-	grouper_add(state->grouper, rows);
-}
-
-static void
-merge_into_set(AggregateNodeState *state, int number)
-{
-	const SetSpec *set = list_nth(state->spec->sets, number);
-
-	key_restrict(&state->layout.keys, state->rows.keys, set->keys, number,
-				 &state->set_key);
-	grouper_merge(state->grouper, state->set_key, state->states);
-}
-
-static void
-merge_row(AggregateNodeState *state, TupleTableSlot *slot)
-{
-	const GroupLayout *layout = &state->layout;
-	Column *column = batch_borrow_column(layout->host.batch);
-	int key_count = layout->keys.column_count;
-
-	slot_getallattrs(slot);
-	state->rows.keys.has_values = false;
-	for (int i = 0; i < key_count; i++)
 	{
-		column->has_nulls = column->nulls[0] = slot->tts_isnull[i];
-		column->values[0] = slot->tts_isnull[i] ? 0 : slot->tts_values[i];
-		keys_encode(&layout->keys, i, column, 1, &state->rows.keys);
+		rows->inputs[i].rows = all;
+		if (contents == CONTENTS_STATES)
+			rows->inputs[i].arguments[0] =
+				compute_input(state, layout->keys.column_count + i, all);
+		else
+			compute_arguments(state, layout->aggregates[i], &rows->selections[i],
+							  &rows->inputs[i]);
 	}
-	for (int i = 0; i < layout->aggregate_count; i++)
-		state->states[i] =
-			packed_state_of(slot->tts_isnull[key_count + i]
-								? NULL
-								: DatumGetByteaPP(slot->tts_values[key_count + i]));
-	if (state->spec->sets == NIL)
-		grouper_merge(state->grouper, state->rows.keys, state->states);
-	for (int i = 0; i < list_length(state->spec->sets); i++)
-		merge_into_set(state, i);
-	batch_clear(layout->host.batch, 0);
 }
 
-/* With no key to group by, there is a result even if there is no row. */
+/* Adds the node's GroupedRows to each grouping set, or only to those with no key. */
+static void
+add_to_sets(AggregateNodeState *state, bool only_totals)
+{
+	GroupedRows rows = state->rows;
+	ListCell *cell;
+
+	if (state->spec->sets == NIL && (!only_totals || state->spec->keys == NIL))
+		grouper_add(state->grouper, &rows);
+	foreach (cell, state->spec->sets)
+	{
+		const SetSpec *set = lfirst(cell);
+
+		if (only_totals && set->keys != NIL)
+			continue;
+		keys_restrict(&state->layout->keys, state->rows.keys, rows.count, set->keys,
+					  foreach_current_index(cell), &state->set_keys);
+		rows.keys = state->set_keys;
+		grouper_add(state->grouper, &rows);
+	}
+}
+
+/* Makes the groups with no key, which have a result even if there is no row. */
 static void
 create_totals(AggregateNodeState *state)
 {
-	ListCell *cell;
+	Workspace *work = state->layout->host.work;
+	const Column *no_state = column_fill(workspace_borrow_column(work), NULL_DATUM, 1);
+	GroupedRows *rows = &state->rows;
 
-	memset(state->states, 0, state->layout.aggregate_count * sizeof(PackedState));
-	state->rows.keys.has_values = false;
-	if (state->spec->sets == NIL && state->spec->keys == NIL)
-		grouper_merge(state->grouper, state->rows.keys, state->states);
-	foreach (cell, state->spec->sets)
+	rows->count = work->all.count = 1;
+	rows->contents = CONTENTS_STATES;
+	rows->keys.has_values = false;
+	for (int i = 0; i < state->layout->aggregate_count; i++)
 	{
-		if (((SetSpec *) lfirst(cell))->keys == NIL)
-			merge_into_set(state, foreach_current_index(cell));
+		rows->inputs[i].rows = &work->all;
+		rows->inputs[i].arguments[0] = no_state;
 	}
+	add_to_sets(state, true);
+	workspace_clear(work);
 }
 
 static void
 read_input(AggregateNodeState *state)
 {
-	MemoryContext query_memory = state->node.ss.ps.state->es_query_cxt;
-	MemoryContext caller = MemoryContextSwitchTo(query_memory);
+	Workspace *work = state->layout->host.work;
+	MemoryContext caller = MemoryContextSwitchTo(work->value_memory);
+	Batch *batch;
 
 	grouper_clear(state->grouper);
 	if (state->spec->finishes)
 		create_totals(state);
-	for (;;)
+	while ((batch = plan_reader_next(state->input)) != NULL)
 	{
-		TupleTableSlot *slot = ExecProcNode(state->child);
-
-		if (TupIsNull(slot))
-			break;
-		MemoryContextSwitchTo(state->layout.host.batch->batch_memory);
-		if (state->spec->merges)
-			merge_row(state, slot);
-		else
-			add_batch(state);
-		MemoryContextSwitchTo(query_memory);
+		workspace_start(work, batch);
+		while (workspace_next_round(work))
+		{
+			if (state->gate != NULL)
+				apply_gate(state);
+			if (work->all.count == 0)
+				continue;
+			compute_rows(state, batch->contents);
+			if (!work->overflowed)
+				add_to_sets(state, false);
+		}
 	}
 	MemoryContextSwitchTo(caller);
 	state->input_read = true;
+}
+
+static inline void
+append_attribute(TupleTableSlot *slot, int *position, NullableDatum value)
+{
+	slot->tts_values[*position] = value.value;
+	slot->tts_isnull[(*position)++] = value.isnull;
 }
 
 /* Fills the scan tuple, with values in the group and in the current context. */
 static void
 store_group(const AggregateNodeState *state, char *group, TupleTableSlot *slot)
 {
-	const GroupLayout *layout = &state->layout;
+	const GroupLayout *layout = state->layout;
 	Keys key = group_key(layout, group);
-	Datum *value = slot->tts_values + layout->keys.column_count;
-	bool *is_null = slot->tts_isnull + layout->keys.column_count;
+	int position = layout->keys.column_count;
 	ListCell *cell;
 
 	ExecClearTuple(slot);
 	key_decode(&layout->keys, key, slot->tts_values, slot->tts_isnull);
-	for (int i = 0; i < layout->aggregate_count; i++, value++, is_null++)
+	for (int i = 0; i < layout->aggregate_count; i++)
 	{
 		Aggregate *aggregate = layout->aggregates[i];
+		void *own = group + aggregate->offset;
 
-		if (state->spec->finishes)
-			*value = aggregate->methods->finish(aggregate, group + aggregate->offset,
-												is_null);
-		else
+		if (!state->spec->finishes)
 		{
-			*value = PointerGetDatum(
-				aggregate->methods->pack(aggregate, group + aggregate->offset));
-			*is_null = *value == 0;
+			bytea *packed = aggregate->methods->pack(aggregate, own);
+
+			append_attribute(slot, &position,
+							 (NullableDatum){PointerGetDatum(packed), packed == NULL});
+			continue;
 		}
+		for (int call = 0; call < list_length(aggregate->spec->calls); call++)
+			append_attribute(slot, &position,
+							 aggregate->methods->finish(aggregate, own, call));
 	}
 	if (state->spec->sets != NIL)
 	{
 		const SetSpec *set =
 			list_nth(state->spec->sets, key_set_number(&layout->keys, key));
 
-		foreach (cell, set->indicators)
-		{
-			*value++ = Int32GetDatum(lfirst_int(cell));
-			*is_null++ = false;
-		}
+		foreach (cell, set->grouping_values)
+			append_attribute(slot, &position,
+							 (NullableDatum){Int32GetDatum(lfirst_int(cell)), false});
 	}
+	Assert(position == slot->tts_tupleDescriptor->natts);
 	ExecStoreVirtualTuple(slot);
 }
 
@@ -240,36 +293,31 @@ static void
 end_node(CustomScanState *node)
 {
 	grouper_clear(((AggregateNodeState *) node)->grouper);
-	ExecEndNode(((AggregateNodeState *) node)->child);
+	end_children(node);
 }
 
 /*
- * Keys and arguments are all computed below, so the groups still hold unless a
- * parameter of the child has changed.
+ * Keys and arguments belong to the child, so the groups hold while its parameters do.
  */
 static void
 rescan(CustomScanState *node)
 {
 	AggregateNodeState *state = (AggregateNodeState *) node;
 
-	if (state->input_read &&
-		!bms_overlap(node->ss.ps.chgParam, state->child->plan->allParam) &&
-		state->child->chgParam == NULL && grouper_rewind(state->grouper))
+	if (state->input_read && state->gate == NULL &&
+		!plan_reader_is_stale(state->input) && grouper_rewind(state->grouper))
 		return;
 	state->input_read = false;
-	rescan_child(&node->ss.ps, state->child);
+	formulas_rescan(state->layout->host.work, node->ss.ps.chgParam);
+	plan_reader_rescan(state->input);
 }
 
-/* Memory and disk are this process's, and leave out any workers'. */
 static void
 explain_node(CustomScanState *node, List *ancestors, ExplainState *explain)
 {
 	const AggregateNodeState *state = (AggregateNodeState *) node;
 	const GroupingSpec *spec = state->spec;
-	GrouperUsage usage = grouper_usage(state->grouper);
-	List *context =
-		set_deparse_context_plan(explain->deparse_cxt, node->ss.ps.plan, ancestors);
-	bool qualify = explain->verbose || list_length(explain->rtable) > 1;
+	Explainer explainer = {node, ancestors, explain};
 	List *keys = NIL;
 	ListCell *cell;
 
@@ -280,19 +328,12 @@ explain_node(CustomScanState *node, List *ancestors, ExplainState *explain)
 		const KeySpec *key = lfirst(cell);
 
 		if (key->equality != KEY_CARRIED)
-			keys = lappend(keys, deparse_expression((Node *) key->expression, context,
-													qualify, true));
+			keys = lappend(keys, key->expression);
 	}
-	if (keys != NIL)
-		ExplainPropertyList("Group Key", keys, explain);
+	explain_expressions(&explainer, "Group Key", keys);
 	if (spec->sets != NIL)
 		ExplainPropertyInteger("Grouping Sets", NULL, list_length(spec->sets), explain);
-	if (explain->analyze && usage.peak_memory > 0)
-		ExplainPropertyUInteger("Memory Usage", "kB", (usage.peak_memory + 1023) / 1024,
-								explain);
-	if (explain->analyze && usage.disk_bytes > 0)
-		ExplainPropertyUInteger("Disk Usage", "kB", (usage.disk_bytes + 1023) / 1024,
-								explain);
+	explain_space(&explainer, grouper_usage(state->grouper));
 }
 
 static const CustomExecMethods exec_methods = {
@@ -318,3 +359,14 @@ const CustomScanMethods aggregate_node_methods = {
 	.CustomName = AGGREGATE_NODE_NAME,
 	.CreateCustomScanState = create_state,
 };
+
+/* Has the node put each row to the gate, before it computes anything else for it. */
+void
+aggregate_node_set_gate(PlanState *node, Gate *gate)
+{
+	if (!IsA(node, CustomScanState) ||
+		((CustomScanState *) node)->methods != &exec_methods)
+		elog(ERROR, "expected %s, but found node type %d", AGGREGATE_NODE_NAME,
+			 (int) nodeTag(node));
+	((AggregateNodeState *) node)->gate = gate;
+}

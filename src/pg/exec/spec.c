@@ -5,15 +5,16 @@
  * Expressions go in the scan tuple, where the planner finishes them.  The rest is
  * a flat list of integers, which only this file reads or writes.
  */
-#include "pg/group/spec.h"
+#include "pg/exec/nodes.h"
 
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 
+/* Returns what stands for an aggregate's packed state in a target list: a bytea. */
 Expr *
-packed_state_expression(const Aggref *call)
+packed_state_expression(const AggregateSpec *aggregate)
 {
-	Aggref *partial = (Aggref *) copyObjectImpl(call);
+	Aggref *partial = (Aggref *) copyObjectImpl(aggregate_spec_call(aggregate));
 
 	partial->aggsplit = AGGSPLIT_INITIAL_SERIAL;
 	partial->aggtype = BYTEAOID;
@@ -21,6 +22,7 @@ packed_state_expression(const Aggref *call)
 	return (Expr *) partial;
 }
 
+/* Returns the expressions of the node's scan tuple. */
 List *
 grouping_spec_outputs(const GroupingSpec *spec)
 {
@@ -30,13 +32,10 @@ grouping_spec_outputs(const GroupingSpec *spec)
 	foreach (cell, spec->keys)
 		outputs = lappend(outputs, ((KeySpec *) lfirst(cell))->expression);
 	foreach (cell, spec->aggregates)
-	{
-		Aggref *call = ((AggregateSpec *) lfirst(cell))->call;
-
-		outputs = lappend(outputs, spec->finishes ? (Expr *) call
-												  : packed_state_expression(call));
-	}
-	return list_concat(outputs, spec->indicators);
+		outputs = spec->finishes
+					  ? list_concat(outputs, ((AggregateSpec *) lfirst(cell))->calls)
+					  : lappend(outputs, packed_state_expression(lfirst(cell)));
+	return list_concat(outputs, spec->grouping_calls);
 }
 
 static void
@@ -52,13 +51,14 @@ put_list(CustomScan *plan, const List *numbers)
 	plan->custom_private = list_concat(plan->custom_private, numbers);
 }
 
+/* Fills custom_scan_tlist and custom_private, which copyObject can handle. */
 void
 grouping_spec_store(const GroupingSpec *spec, CustomScan *plan)
 {
 	List *outputs = grouping_spec_outputs(spec);
 	ListCell *cell;
 
-	Assert(spec->sets == NIL || (spec->merges && spec->finishes));
+	Assert(spec->sets == NIL || spec->finishes);
 	foreach (cell, outputs)
 		plan->custom_scan_tlist =
 			lappend(plan->custom_scan_tlist,
@@ -82,8 +82,9 @@ grouping_spec_store(const GroupingSpec *spec, CustomScan *plan)
 	{
 		const AggregateSpec *aggregate = lfirst(cell);
 
+		put(plan, spec->finishes ? list_length(aggregate->calls) : 1);
 		put(plan, aggregate->kind);
-		put_list(plan, aggregate->conditions);
+		put_list(plan, aggregate->quals);
 		put_list(plan, aggregate->arguments);
 	}
 	put(plan, list_length(spec->sets));
@@ -92,7 +93,7 @@ grouping_spec_store(const GroupingSpec *spec, CustomScan *plan)
 		const SetSpec *set = lfirst(cell);
 
 		put_list(plan, set->keys);
-		put_list(plan, set->indicators);
+		put_list(plan, set->grouping_values);
 	}
 }
 
@@ -127,6 +128,7 @@ take_expression(SpecReader *reader)
 	return list_nth_node(TargetEntry, reader->plan->custom_scan_tlist, position)->expr;
 }
 
+/* Reads back what grouping_spec_store stored.  The result points into the plan. */
 GroupingSpec *
 grouping_spec_load(const CustomScan *plan)
 {
@@ -148,11 +150,13 @@ grouping_spec_load(const CustomScan *plan)
 	}
 	for (int left = take(&reader); left > 0; left--)
 	{
-		AggregateSpec *aggregate = palloc(sizeof(AggregateSpec));
+		AggregateSpec *aggregate = palloc0(sizeof(AggregateSpec));
 
-		aggregate->call = castNode(Aggref, take_expression(&reader));
+		for (int calls = take(&reader); calls > 0; calls--)
+			aggregate->calls =
+				lappend(aggregate->calls, castNode(Aggref, take_expression(&reader)));
 		aggregate->kind = take(&reader);
-		aggregate->conditions = take_list(&reader);
+		aggregate->quals = take_list(&reader);
 		aggregate->arguments = take_list(&reader);
 		spec->aggregates = lappend(spec->aggregates, aggregate);
 	}
@@ -161,11 +165,11 @@ grouping_spec_load(const CustomScan *plan)
 		SetSpec *set = palloc(sizeof(SetSpec));
 
 		set->keys = take_list(&reader);
-		set->indicators = take_list(&reader);
+		set->grouping_values = take_list(&reader);
 		spec->sets = lappend(spec->sets, set);
 	}
 	while (reader.expressions_read < list_length(plan->custom_scan_tlist))
-		spec->indicators = lappend(spec->indicators, take_expression(&reader));
+		spec->grouping_calls = lappend(spec->grouping_calls, take_expression(&reader));
 	Assert(reader.numbers_read == list_length(plan->custom_private));
 	return spec;
 }

@@ -2,16 +2,17 @@
  * aggregate_generic.c
  *	  Any other aggregate, through its own functions.
  *
- * The rules for NULLs and strict functions are those of CREATE AGGREGATE.
+ * The rules for NULLs and strict functions are those of CREATE AGGREGATE.  Unless its
+ * kind may be split, a state takes either rows or other states, and is then packed or
+ * finished once.  The grouper and the planner see to that.
  */
-#include "pg/group/aggregates.h"
+#include "pg/group/calls.h"
 
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/datum.h"
 #include "utils/expandeddatum.h"
-#include "utils/lsyscache.h"
 
 typedef struct GenericState
 {
@@ -30,24 +31,24 @@ static void
 set_state(const GenericAggregate *self, GenericState *state, NullableDatum next)
 {
 	const AggregateCalls *calls = &self->calls;
-	NullableDatum old = state->started ? state->datum : (NullableDatum){0, true};
+	NullableDatum old = state->started ? state->datum : NULL_DATUM;
 	MemoryContext memory = state_memory(&self->base);
 
 	state->started = true;
 	state->datum = next;
-	if (calls->state_by_value ||
+	if (calls->state.by_value ||
 		(!old.isnull && !next.isnull && old.value == next.value))
 		return;
 	if (!next.isnull &&
-		!(DatumIsReadWriteExpandedObject(next.value, false, calls->state_length) &&
+		!(DatumIsReadWriteExpandedObject(next.value, false, calls->state.length) &&
 		  MemoryContextGetParent(DatumGetEOHP(next.value)->eoh_context) == memory))
 	{
 		MemoryContext caller = MemoryContextSwitchTo(memory);
 
-		state->datum.value = datumCopy(next.value, false, calls->state_length);
+		state->datum.value = datumCopy(next.value, false, calls->state.length);
 		MemoryContextSwitchTo(caller);
 	}
-	if (DatumIsReadWriteExpandedObject(old.value, old.isnull, calls->state_length))
+	if (DatumIsReadWriteExpandedObject(old.value, old.isnull, calls->state.length))
 		DeleteExpandedObject(old.value);
 	else if (!old.isnull)
 		pfree(DatumGetPointer(old.value));
@@ -70,7 +71,7 @@ advance(const GenericAggregate *self, GenericState *state, FunctionCallInfo call
 	if (!state->started)
 		set_state(self, state, self->calls.initial);
 	call->args[0] = state->datum;
-	set_state(self, state, call_function(call));
+	set_state(self, state, aggregate_call(call));
 }
 
 static void
@@ -78,17 +79,18 @@ add_rows(Aggregate *aggregate, const AggregateInput *input, const Destinations *
 {
 	const GenericAggregate *self = (GenericAggregate *) aggregate;
 	FunctionCallInfo call = self->calls.transition;
-	Batch *batch = aggregate->host->batch;
-	MemoryContext caller = MemoryContextSwitchTo(batch->row_memory);
+	Workspace *work = aggregate->host->work;
+	MemoryContext caller = MemoryContextSwitchTo(work->row_memory);
 
+	Assert(!aggregate->host->merges ||
+		   aggregate_kinds[aggregate->spec->kind].may_split);
 	for (int i = 0; i < input->rows->count; i++)
 	{
 		CHECK_FOR_INTERRUPTS();
 		for (int j = 0; j < aggregate->argument_count; j++)
-			call->args[j + 1] = (NullableDatum){input->arguments[j]->values[i],
-												column_is_null(input->arguments[j], i)};
+			call->args[j + 1] = column_get(input->arguments[j], i);
 		advance(self, destination_state(aggregate, to, i), call);
-		batch_tidy(batch);
+		workspace_tidy(work);
 	}
 	MemoryContextSwitchTo(caller);
 	ResetExprContext(((AggState *) call->context)->tmpcontext);
@@ -100,8 +102,8 @@ pack_generic(Aggregate *aggregate, void *pointer)
 	const AggregateCalls *calls = &((GenericAggregate *) aggregate)->calls;
 	const GenericState *state = pointer;
 	NullableDatum datum = state->datum;
-	bool by_value = calls->serialize == NULL && calls->state_by_value;
-	int length = calls->serialize == NULL ? calls->state_length : -1;
+	bool by_value = calls->serialize == NULL && calls->state.by_value;
+	int length = calls->serialize == NULL ? calls->state.length : -1;
 
 	/* A state that is still NULL adds nothing, and would stop a strict combine. */
 	if (!state->started || (datum.isnull && calls->initial.isnull &&
@@ -110,7 +112,7 @@ pack_generic(Aggregate *aggregate, void *pointer)
 	if (calls->serialize != NULL)
 	{
 		calls->serialize->args[0] = datum;
-		datum = call_function(calls->serialize);
+		datum = aggregate_call(calls->serialize);
 	}
 
 	Size size =
@@ -129,8 +131,8 @@ merge_generic(Aggregate *aggregate, void *pointer, const char *bytes, Size size)
 	const GenericAggregate *self = (GenericAggregate *) aggregate;
 	const AggregateCalls *calls = &self->calls;
 	GenericState *state = pointer;
-	Batch *batch = aggregate->host->batch;
-	MemoryContext caller = MemoryContextSwitchTo(batch->row_memory);
+	Workspace *work = aggregate->host->work;
+	MemoryContext caller = MemoryContextSwitchTo(work->row_memory);
 	char *in = unconstify(char *, bytes);
 	NullableDatum other;
 
@@ -138,30 +140,25 @@ merge_generic(Aggregate *aggregate, void *pointer, const char *bytes, Size size)
 	if (calls->deserialize != NULL)
 	{
 		calls->deserialize->args[0] = other;
-		other = call_function(calls->deserialize);
+		other = aggregate_call(calls->deserialize);
 	}
 
-	/* The first state is taken as it is, unless only its own function can copy it. */
-	if (!state->started && calls->deserialize == NULL)
-		set_state(self, state, other);
-	else
-	{
-		calls->combine->args[1] = other;
-		advance(self, state, calls->combine);
-	}
+	calls->combine->args[1] = other;
+	advance(self, state, calls->combine);
+	ResetExprContext(((AggState *) calls->combine->context)->tmpcontext);
 	MemoryContextSwitchTo(caller);
-	batch_tidy(batch);
+	workspace_tidy(work);
 }
 
-static Datum
-finish_generic(Aggregate *aggregate, void *pointer, bool *is_null)
+static NullableDatum
+finish_generic(Aggregate *aggregate, void *pointer, int call)
 {
 	const GenericAggregate *self = (GenericAggregate *) aggregate;
 	GenericState *state = pointer;
 
 	if (!state->started)
 		set_state(self, state, self->calls.initial);
-	return call_final(&self->calls, state->datum, is_null);
+	return aggregate_call_final(&self->calls, state->datum, call);
 }
 
 Aggregate *
@@ -170,18 +167,18 @@ generic_aggregate_create(const AggregateSpec *spec, const AggregateHost *host)
 	static const AggregateMethods methods = {NULL, add_rows, pack_generic,
 											 merge_generic, finish_generic};
 	GenericAggregate *self = palloc0(sizeof(GenericAggregate));
-	int count = list_length(spec->call->args);
-	ArgumentType *types = palloc(count * sizeof(ArgumentType));
+	int count = list_length(aggregate_spec_call(spec)->args);
+	Storage *types = palloc(count * sizeof(Storage));
 
 	for (int i = 0; i < count; i++)
-		get_typlenbyval(exprType((Node *) aggregate_argument(spec->call, i)),
-						&types[i].length, &types[i].by_value);
+		types[i] = storage_of_type(
+			exprType((Node *) aggregate_argument(aggregate_spec_call(spec), i)));
 	self->base = (Aggregate){&methods,
 							 spec,
 							 host,
 							 sizeof(GenericState),
 							 .argument_count = count,
-							 .argument_types = types};
-	aggregate_calls_init(&self->calls, spec->call, host->states, host->finishes);
+							 .argument_storage = types};
+	aggregate_calls_init(&self->calls, spec, host);
 	return &self->base;
 }

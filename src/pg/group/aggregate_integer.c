@@ -7,7 +7,7 @@
 #include "catalog/pg_type.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/builtins.h"
-#include "utils/lsyscache.h"
+#include "utils/fmgroids.h"
 #include "utils/numeric.h"
 
 #include "engine/base.h"
@@ -23,7 +23,7 @@ typedef struct IntegerState
 typedef struct IntegerAggregate
 {
 	Aggregate base;
-	ArgumentType argument_type;
+	Storage storage;
 } IntegerAggregate;
 
 /* Takes in "count" rows, whose sum or extreme is "value". */
@@ -46,7 +46,7 @@ add_values(AggregateKind kind, const Aggregate *aggregate, const AggregateInput 
 {
 	const Column *column = input->arguments[0];
 	const Aggregate here = {.offset = aggregate->offset};
-	int spare = spare_bits(aggregate->argument_types[0].length);
+	int spare = spare_bits(aggregate->argument_storage[0].length);
 	int count = input->rows->count;
 
 	for (int i = 0; i < count; i++)
@@ -119,21 +119,25 @@ exact_sum(const IntegerState *state)
 	return DirectFunctionCall2(numeric_add, carried, numeric_of(state->value));
 }
 
-static Datum
-finish_integers(Aggregate *aggregate, void *state, bool *is_null)
+static NullableDatum
+finish_integers(Aggregate *aggregate, void *state, int number)
 {
-	AggregateKind kind = aggregate->spec->kind;
+	const Aggref *call = list_nth(aggregate->spec->calls, number);
 	IntegerState whole = {0};
+	Datum result;
 
 	memcpy(&whole, state, aggregate->state_size);
-	*is_null = whole.count == 0 && kind != AGGREGATE_COUNT;
-	if (kind == AGGREGATE_COUNT || *is_null)
-		return Int64GetDatum(whole.count);
-	if (kind == AGGREGATE_AVG)
-		return DirectFunctionCall2(numeric_div, exact_sum(&whole),
-								   numeric_of(whole.count));
-	return aggregate->spec->call->aggtype == NUMERICOID ? exact_sum(&whole)
-														: (Datum) whole.value;
+	if (aggregate->spec->kind == AGGREGATE_COUNT)
+		result = Int64GetDatum(whole.count);
+	else if (whole.count == 0)
+		return NULL_DATUM;
+	else if (call->aggfnoid == F_AVG_INT2 || call->aggfnoid == F_AVG_INT4 ||
+			 call->aggfnoid == F_AVG_INT8)
+		result = DirectFunctionCall2(numeric_div, exact_sum(&whole),
+									 numeric_of(whole.count));
+	else
+		result = call->aggtype == NUMERICOID ? exact_sum(&whole) : (Datum) whole.value;
+	return (NullableDatum){result, false};
 }
 
 Aggregate *
@@ -144,14 +148,14 @@ integer_aggregate_create(const AggregateSpec *spec, const AggregateHost *host)
 	IntegerAggregate *self = palloc0(sizeof(IntegerAggregate));
 
 	self->base = (Aggregate){&methods, spec, host, offsetof(IntegerState, value),
-							 .argument_types = &self->argument_type};
+							 .argument_storage = &self->storage};
 	if (spec->kind == AGGREGATE_COUNT)
 		return &self->base;
 	self->base.state_size = spec->kind == AGGREGATE_MIN || spec->kind == AGGREGATE_MAX
 								? offsetof(IntegerState, carries)
 								: sizeof(IntegerState);
 	self->base.argument_count = 1;
-	self->argument_type = (ArgumentType){
-		get_typlen(exprType((Node *) aggregate_argument(spec->call, 0))), true};
+	self->storage = storage_of_type(
+		exprType((Node *) aggregate_argument(aggregate_spec_call(spec), 0)));
 	return &self->base;
 }

@@ -5,7 +5,7 @@
  * The state is the Sketch itself.  It is blank where the aggregate's own would be
  * NULL, and goes to the aggregate's final function as it is.
  */
-#include "pg/group/aggregates.h"
+#include "pg/group/calls.h"
 
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
@@ -17,7 +17,7 @@ typedef struct SketchAggregate
 {
 	Aggregate base;
 	AggregateCalls calls;
-	ArgumentType argument_type;
+	Storage storage;
 	Hasher **hashers; /* for each argument; NULL until the first row */
 	Sketch empty;	  /* what a state starts as */
 } SketchAggregate;
@@ -26,7 +26,7 @@ typedef struct SketchAggregate
 static pg_noinline void
 learn_how_to_add(SketchAggregate *self)
 {
-	const Aggref *call = self->base.spec->call;
+	const Aggref *call = aggregate_spec_call(self->base.spec);
 	Node *value = (Node *) aggregate_argument(call, 0);
 	Recipe recipe = {classify_transition(self->calls.transition->flinfo->fn_oid,
 										 self->calls.deserialize->flinfo->fn_oid),
@@ -60,17 +60,17 @@ hash_value(Aggregate *aggregate, AggregateInput *input)
 
 	if (unlikely(self->hashers == NULL))
 		learn_how_to_add(self);
-	input->arguments[0] = hash_column(self->hashers[0], aggregate->host->batch,
+	input->arguments[0] = hash_column(self->hashers[0], aggregate->host->work,
 									  input->arguments[0], input->rows->count);
 }
 
-/* The hash of the row, without making the row. */
+/* Reduces the fields to the hash of their row, without making the row. */
 static void
 hash_fields(Aggregate *aggregate, AggregateInput *input)
 {
 	SketchAggregate *self = (SketchAggregate *) aggregate;
-	Batch *batch = aggregate->host->batch;
-	Column *chains = batch_borrow_column(batch);
+	Workspace *work = aggregate->host->work;
+	Column *chains = workspace_borrow_column(work);
 	int count = input->rows->count;
 
 	if (unlikely(self->hashers == NULL))
@@ -80,7 +80,7 @@ hash_fields(Aggregate *aggregate, AggregateInput *input)
 	for (int field = 0; field < list_length(aggregate->spec->arguments); field++)
 	{
 		const Column *hashes =
-			hash_column(self->hashers[field], batch, input->arguments[field], count);
+			hash_column(self->hashers[field], work, input->arguments[field], count);
 
 		for (int i = 0; i < count; i++)
 			chains->values[i] = chain_hash(chains->values[i], hashes->values[i],
@@ -89,7 +89,7 @@ hash_fields(Aggregate *aggregate, AggregateInput *input)
 	input->arguments[0] = chains;
 }
 
-/* Where sketch_add will write. */
+/* Prefetches the place where sketch_add will write. */
 static inline void
 prefetch_sketch(const Sketch *sketch, uint64 hash)
 {
@@ -151,7 +151,25 @@ ready_to_merge(const Aggregate *aggregate, Sketch *sketch)
 	return sketch;
 }
 
-/* A value that is NULL or needs detoasting has no bytes at hand. */
+/* Overflows the workspace if TOASTed sketches could start many large states at once. */
+static void
+weigh_sketches(Aggregate *aggregate, AggregateInput *input)
+{
+	Workspace *work = aggregate->host->work;
+	const Column *column = input->arguments[0];
+	Size bytes = 0;
+
+	for (int i = 0; i < input->rows->count && aggregate->host->has_keys; i++)
+	{
+		if (!column_is_null(column, i) &&
+			unlikely(needs_detoasting(column->values[i])) &&
+			(bytes += detoasted_size(column->values[i])) >
+				OVERFLOW_FACTOR * work->budget)
+			workspace_overflow(work, i);
+	}
+}
+
+/* Returns a value's bytes, or none if it is NULL or needs detoasting. */
 static inline StoredValue
 bytes_at_hand(const Column *column, int row)
 {
@@ -206,12 +224,12 @@ merge_sketch(Aggregate *aggregate, void *state, const char *bytes, Size size)
 	hll_merge_bytes(ready_to_merge(aggregate, state), (const uint8 *) bytes, size);
 }
 
-static Datum
-finish_sketch(Aggregate *aggregate, void *state, bool *is_null)
+static NullableDatum
+finish_sketch(Aggregate *aggregate, void *state, int call)
 {
-	return call_final(&((SketchAggregate *) aggregate)->calls,
-					  (NullableDatum){PointerGetDatum(state), sketch_is_blank(state)},
-					  is_null);
+	return aggregate_call_final(
+		&((SketchAggregate *) aggregate)->calls,
+		(NullableDatum){PointerGetDatum(state), sketch_is_blank(state)}, call);
 }
 
 Aggregate *
@@ -222,21 +240,20 @@ sketch_aggregate_create(const AggregateSpec *spec, const AggregateHost *host)
 						   finish_sketch},
 		[AGGREGATE_ADD_FIELDS] = {hash_fields, add_hashes, pack_sketch, merge_sketch,
 								  finish_sketch},
-		[AGGREGATE_UNION] = {NULL, add_sketches, pack_sketch, merge_sketch,
+		[AGGREGATE_UNION] = {weigh_sketches, add_sketches, pack_sketch, merge_sketch,
 							 finish_sketch},
 	};
 	SketchAggregate *self = palloc0(sizeof(SketchAggregate));
 
-	Assert(kind_is_sketch(spec->kind));
-	self->argument_type = spec->kind == AGGREGATE_UNION
-							  ? (ArgumentType){-1, false}
-							  : (ArgumentType){sizeof(uint64), true};
+	Assert(aggregate_kinds[spec->kind].is_sketch);
+	self->storage = spec->kind == AGGREGATE_UNION ? (Storage){-1, false}
+												  : (Storage){sizeof(uint64), true};
 	self->base = (Aggregate){&methods[spec->kind],
 							 spec,
 							 host,
 							 sizeof(Sketch),
 							 .argument_count = 1,
-							 .argument_types = &self->argument_type};
-	aggregate_calls_init(&self->calls, spec->call, host->states, host->finishes);
+							 .argument_storage = &self->storage};
+	aggregate_calls_init(&self->calls, spec, host);
 	return &self->base;
 }

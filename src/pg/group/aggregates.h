@@ -1,6 +1,6 @@
 /*
  * aggregates.h
- *	  The operations that every kind of aggregate has.
+ *	  The kinds of aggregate, and the operations that each has.
  *
  * A state lies inside its group, and is all zeros until it meets a row.  A packed
  * state is private to these operations: it goes to disk, between workers and through
@@ -9,13 +9,14 @@
 #ifndef HLL_AGGREGATES_H
 #define HLL_AGGREGATES_H
 
-#include "pg/group/batch.h"
-#include "pg/group/calls.h"
 #include "pg/group/spec.h"
+#include "pg/group/workspace.h"
+
+#include "nodes/execnodes.h"
 
 typedef struct Aggregate Aggregate;
 
-/* An aggregate's share of a batch. */
+/* An aggregate's share of the rows in hand.  Packed states are its one argument. */
 typedef struct AggregateInput
 {
 	const Selection *rows;
@@ -32,39 +33,39 @@ typedef struct Destinations
 
 typedef struct AggregateMethods
 {
-	/* Optional.  Replaces the arguments by ones that are cheaper to spill. */
+	/*
+	 * Optional.  Replaces the arguments by ones that are cheaper to spill.  It may
+	 * overflow the workspace.
+	 */
 	void (*reduce)(Aggregate *aggregate, AggregateInput *input);
 
-	/* The input has a row, and is reduced. */
+	/* Takes in rows, of which there is at least one.  They are reduced. */
 	void (*add)(Aggregate *aggregate, const AggregateInput *input,
 				const Destinations *to);
 
-	/* In the current context.  NULL if merging it would change nothing. */
+	/* Packs a state, in the current context.  NULL stands for one with no rows. */
 	bytea *(*pack)(Aggregate *aggregate, void *state);
 
-	/* The bytes have no alignment, and do not outlast the call. */
+	/* Takes in a packed state.  Its bytes have no alignment, and may not be kept. */
 	void (*merge)(Aggregate *aggregate, void *state, const char *bytes, Size size);
 
-	/* The result is in the current context, or in the state. */
-	Datum (*finish)(Aggregate *aggregate, void *state, bool *is_null);
+	/*
+	 * Returns the result of one of the calls, in the current context or in the state.
+	 */
+	NullableDatum (*finish)(Aggregate *aggregate, void *state, int call);
 } AggregateMethods;
-
-/* How a reduced argument is passed. */
-typedef struct ArgumentType
-{
-	int16 length;
-	bool by_value;
-} ArgumentType;
 
 /* What the aggregates of one node share. */
 typedef struct AggregateHost
 {
-	Batch *batch;
+	Workspace *work;
 	ExprContext *states; /* its per-tuple memory has the groups and all they own */
+	bool has_keys;
+	bool merges; /* as in the GroupingSpec */
 	bool finishes;
 } AggregateHost;
 
-/* Each kind starts with this.  Any method but "finish" may tidy the batch. */
+/* Each kind starts with this.  Any method but "finish" may tidy the workspace. */
 struct Aggregate
 {
 	const AggregateMethods *methods;
@@ -73,18 +74,35 @@ struct Aggregate
 	Size state_size;
 	Size offset;		/* of the state in a group; set by the group's layout */
 	int argument_count; /* once reduced */
-	ArgumentType *argument_types;
+	Storage *argument_storage;
 };
 
-/* Each allocates in the current context. */
-extern Aggregate *sketch_aggregate_create(const AggregateSpec *spec,
-										  const AggregateHost *host);
-extern Aggregate *integer_aggregate_create(const AggregateSpec *spec,
-										   const AggregateHost *host);
-extern Aggregate *generic_aggregate_create(const AggregateSpec *spec,
-										   const AggregateHost *host);
+/* Makes an aggregate, in the current context. */
+typedef Aggregate *AggregateCreator(const AggregateSpec *spec,
+									const AggregateHost *host);
 
-/* The state for row i of an input. */
+typedef struct AggregateKindInfo
+{
+	AggregateCreator *create;
+	bool is_sketch;
+	bool is_loop; /* does it take a row for much less than a function call? */
+
+	/*
+	 * Is it known to give the same result however its rows are ordered, and shared
+	 * among states?  Then a state may also take rows after states, and be finished
+	 * twice.  Any other kind sees only the sequences of calls that nodeAgg.c makes.
+	 */
+	bool may_split;
+} AggregateKindInfo;
+
+extern const AggregateKindInfo aggregate_kinds[];
+extern bool aggregates_may_split(const List *aggregates);
+
+extern AggregateCreator sketch_aggregate_create;
+extern AggregateCreator integer_aggregate_create;
+extern AggregateCreator generic_aggregate_create;
+
+/* Returns the state for row i of an input. */
 static inline void *
 destination_state(const Aggregate *aggregate, const Destinations *to, int i)
 {

@@ -1,6 +1,6 @@
 /*
  * batch.h
- *	  The rows that are worked on together, and the memory that they borrow.
+ *	  Some rows of an input, as plain columns.
  */
 #ifndef HLL_BATCH_H
 #define HLL_BATCH_H
@@ -8,13 +8,15 @@
 #include "pg/support/compat.h"
 
 #include "access/htup_details.h"
-#include "utils/memutils.h"
 
-/* A batch takes whole pages until it has this many rows. */
+/* A batch from a heap takes whole pages until it has this many rows. */
 #define ENOUGH_ROWS 32
 #define BATCH_ROWS ((int) MaxHeapTuplesPerPage + ENOUGH_ROWS)
 
-/* Rows of a batch, in ascending order. */
+/* What Column.has_headroom promises.  A tuple's header alone is longer. */
+#define HEADROOM_BYTES 16
+
+/* Row numbers, in ascending order. */
 typedef struct Selection
 {
 	int count;
@@ -27,66 +29,42 @@ typedef struct Column
 	Datum values[BATCH_ROWS];
 	bool nulls[BATCH_ROWS]; /* valid only if has_nulls */
 	bool has_nulls;
-	bool in_tuples; /* do all values point into tuples, so past a header? */
+	bool has_headroom; /* may the bytes just before each value be read? */
 } Column;
 
-/* Some tuples, in pinned pages. */
-typedef struct TupleRun
+/* What a row of a batch stands for. */
+typedef enum Contents
 {
-	HeapTupleHeader *tuples; /* the taker may overwrite these entries */
-	int count;
-	const HeapTupleHeader *coming; /* later ones, which are worth prefetching */
-	int coming_count;
-	bool needs_recheck; /* might some fail the index's conditions? */
-} TupleRun;
+	CONTENTS_ROWS,	/* itself */
+	CONTENTS_STATES /* many rows, which were aggregated into packed states */
+} Contents;
 
-/* How far a batch's tuples have been decoded; see deform.c. */
-typedef struct TupleWalk
-{
-	struct Deformer *deformer;
-	int next;		/* the attribute that comes next, from 0 */
-	int offset;		/* from every cursor to the end of the attribute before it */
-	int alignment;	/* that every cursor is known to have */
-	int shortest;	/* the fewest attributes in a tuple */
-	bool has_nulls; /* in any attribute of any tuple */
-	HeapTupleHeader *tuples;
-	const char *cursors[BATCH_ROWS];
-
-	/* For 8 attributes from "window" on, unless that is -1: a bit for each value. */
-	int window;
-	uint8 in_all;
-	uint8 present[BATCH_ROWS];
-} TupleWalk;
-
-/* One aggregate node owns it, and the scans below that node fill it in turn. */
+/* A batch and its columns are good until its input is asked for the next one. */
 typedef struct Batch
 {
-	Selection all;
-	int rows_read; /* before any condition */
-	int row_limit; /* the most rows to read for the next batch */
-	TupleWalk walk;
-	struct Formula **outputs; /* the target list of the scan that filled it */
-
-	/* A scan, or a rescan, gets a new number and an empty context. */
-	uint64 scan_number;
-	MemoryContext scan_memory;
-	MemoryContext batch_memory;
-	MemoryContext row_memory; /* for garbage: see batch_tidy */
-
-	MemoryContext pool_memory;
-	List *pool; /* of Column */
-	int columns_lent;
+	/* Returns a column, numbered from 0.  An input may decode it only now. */
+	const Column *(*column)(struct Batch *batch, int number);
+	int count;
+	Contents contents;
 } Batch;
 
-extern Batch *batch_create(void);
-extern void batch_start_scan(Batch *batch);
-extern void batch_clear(Batch *batch, Size other_memory);
-extern Column *batch_borrow_column(Batch *batch);
-extern const Column *column_select(Batch *batch, const Column *column,
-								   const Selection *rows);
+/* How the values of a type are passed. */
+typedef struct Storage
+{
+	int16 length;
+	bool by_value;
+} Storage;
+
+extern Storage storage_of_type(Oid type);
+extern void selection_fill(Selection *selection, int first, int count);
+extern void selection_keep_true(const Selection *from, const Column *booleans,
+								Selection *to);
+extern void column_gather(Column *to, const Column *from, const uint16 *rows,
+						  int count);
 extern void column_copy_nulls(Column *to, const Column *from, int count);
-extern Column *column_fill_with_nulls(Column *column, int count);
-extern void select_true(const Selection *from, const Column *booleans, Selection *to);
+extern Column *column_fill(Column *column, NullableDatum value, int count);
+
+#define NULL_DATUM ((NullableDatum){0, true})
 
 static inline bool
 column_is_null(const Column *column, int row)
@@ -94,16 +72,24 @@ column_is_null(const Column *column, int row)
 	return column->has_nulls && column->nulls[row];
 }
 
-/* Call between rows, when nothing in row_memory is needed.  It seldom has work. */
-static inline void
-batch_tidy(Batch *batch)
+static inline NullableDatum
+column_get(const Column *column, int row)
 {
-	if (unlikely(batch->row_memory->mem_allocated > ALLOCSET_DEFAULT_INITSIZE ||
-				 batch->row_memory->firstchild != NULL))
-		MemoryContextReset(batch->row_memory);
+	return (NullableDatum){column->values[row], column_is_null(column, row)};
 }
 
-/* A Datum's bits beyond its type's length may be anything.  This many are spare. */
+/* Sets a value.  Use it for every row of the column, or for none. */
+static inline void
+column_set(Column *column, int row, NullableDatum value)
+{
+	column->values[row] = value.isnull ? 0 : value.value;
+	column->nulls[row] = value.isnull;
+	column->has_nulls |= value.isnull;
+}
+
+/*
+ * Returns how many bits of a Datum lie beyond a type's length.  They may be anything.
+ */
 static inline int
 spare_bits(int length)
 {

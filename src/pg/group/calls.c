@@ -9,29 +9,18 @@
 #include "pg/group/calls.h"
 
 #include "access/htup_details.h"
-#include "catalog/objectaccess.h"
 #include "catalog/pg_aggregate.h"
 #include "catalog/pg_proc.h"
 #include "executor/executor.h"
 #include "executor/nodeAgg.h"
 #include "miscadmin.h"
 #include "parser/parse_agg.h"
-#include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/expandeddatum.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
-/* Raises the server's error if the role may not, and tells security modules. */
-void
-check_right_to_execute(Oid function, Oid role, ObjectType kind)
-{
-	AclResult result = FUNCTION_ACLCHECK(function, role, ACL_EXECUTE);
-
-	if (result != ACLCHECK_OK)
-		aclcheck_error(result, kind, get_func_name(function));
-	InvokeFunctionExecuteHook(function);
-}
+#include "pg/support/privileges.h"
 
 static Oid
 function_owner(Oid function)
@@ -48,7 +37,7 @@ function_owner(Oid function)
 }
 
 static AggState *
-create_caller(Aggref *aggref, ExprContext *states)
+create_caller(Aggref *aggref, const AggregateSpec *spec, ExprContext *states)
 {
 	AggState *caller = makeNode(AggState);
 
@@ -57,10 +46,24 @@ create_caller(Aggref *aggref, ExprContext *states)
 	caller->tmpcontext = CreateExprContext(states->ecxt_estate);
 	caller->curpertrans = palloc0(sizeof(AggStatePerTransData));
 	caller->curpertrans->aggref = aggref;
+	caller->curpertrans->aggshared = list_length(spec->calls) > 1;
 	return caller;
 }
 
-/* The arguments start as NULL.  It is the aggregate's owner who needs the right. */
+static HeapTuple
+find_aggregate(const Aggref *aggref)
+{
+	HeapTuple tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(aggref->aggfnoid));
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for aggregate %u", aggref->aggfnoid);
+	return tuple;
+}
+
+/*
+ * Prepares a call whose arguments start as NULL.  The aggregate's owner needs the
+ * right.
+ */
 static FunctionCallInfo
 prepare_call(Expr *expression, AggState *caller, Oid owner)
 {
@@ -96,60 +99,88 @@ initial_state(HeapTuple aggregate, Oid type)
 	return state;
 }
 
+/* Prepares the call of a final function, or returns NULL if there is none. */
+static FunctionCallInfo
+prepare_final(Aggref *aggref, const AggregateSpec *spec, ExprContext *states)
+{
+	HeapTuple tuple = find_aggregate(aggref);
+	Form_pg_aggregate form = (Form_pg_aggregate) GETSTRUCT(tuple);
+	Oid types[FUNC_MAX_ARGS];
+	int count = get_aggregate_argtypes(aggref, types);
+	FunctionCallInfo call = NULL;
+	Expr *expression;
+
+	if (OidIsValid(form->aggfinalfn))
+	{
+		build_aggregate_finalfn_expr(
+			types, form->aggfinalextra ? count + 1 : 1, aggref->aggtranstype,
+			aggref->aggtype, aggref->inputcollid, form->aggfinalfn, &expression);
+		call = prepare_call(expression, create_caller(aggref, spec, states),
+							function_owner(aggref->aggfnoid));
+	}
+	ReleaseSysCache(tuple);
+	return call;
+}
+
 /*
- * For an ordinary aggregate with a combine function, whose states are to live in
- * the per-tuple memory of "states".  Allocates in the current context.
+ * Prepares the calls of an ordinary aggregate with a combine function, in the current
+ * context.  Its states are to live in the per-tuple memory of the host's "states".
  */
 void
-aggregate_calls_init(AggregateCalls *calls, Aggref *aggref, ExprContext *states,
-					 bool finishes)
+aggregate_calls_init(AggregateCalls *calls, const AggregateSpec *spec,
+					 const AggregateHost *host)
 {
-	HeapTuple tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(aggref->aggfnoid));
-
-	if (!HeapTupleIsValid(tuple))
-		elog(ERROR, "cache lookup failed for aggregate %u", aggref->aggfnoid);
-
+	Aggref *aggref = aggregate_spec_call(spec);
+	HeapTuple tuple = find_aggregate(aggref);
 	Form_pg_aggregate form = (Form_pg_aggregate) GETSTRUCT(tuple);
-	AggState *caller = create_caller(aggref, states);
+	AggState *caller = create_caller(aggref, spec, host->states);
 	Oid owner = function_owner(aggref->aggfnoid);
 	Oid state_type = aggref->aggtranstype;
 	Oid types[FUNC_MAX_ARGS];
 	int count = get_aggregate_argtypes(aggref, types);
+	bool may_split = aggregate_kinds[spec->kind].may_split;
 	Expr *expression;
+	ListCell *cell;
 
-	*calls = (AggregateCalls){.initial = initial_state(tuple, state_type)};
-	get_typlenbyval(state_type, &calls->state_length, &calls->state_by_value);
+	*calls = (AggregateCalls){
+		.finals = palloc0(list_length(spec->calls) * sizeof(FunctionCallInfo)),
+		.initial = initial_state(tuple, state_type),
+		.state = storage_of_type(state_type)};
 	build_aggregate_transfn_expr(types, count, 0, aggref->aggvariadic, state_type,
 								 aggref->inputcollid, form->aggtransfn, InvalidOid,
 								 &expression, NULL);
 	calls->transition = prepare_call(expression, caller, owner);
-	build_aggregate_transfn_expr(&state_type, 1, 0, false, state_type,
-								 aggref->inputcollid, form->aggcombinefn, InvalidOid,
-								 &expression, NULL);
-	calls->combine = prepare_call(expression, caller, owner);
-	if (OidIsValid(form->aggserialfn))
+	if (may_split || host->merges)
 	{
-		build_aggregate_serialfn_expr(form->aggserialfn, &expression);
-		calls->serialize = prepare_call(expression, caller, owner);
+		build_aggregate_transfn_expr(&state_type, 1, 0, false, state_type,
+									 aggref->inputcollid, form->aggcombinefn,
+									 InvalidOid, &expression, NULL);
+		calls->combine = prepare_call(expression, caller, owner);
+	}
+	if ((may_split || host->merges) && OidIsValid(form->aggdeserialfn))
+	{
 		build_aggregate_deserialfn_expr(form->aggdeserialfn, &expression);
 		calls->deserialize = prepare_call(expression, caller, owner);
 		calls->deserialize->args[1].isnull = false;
 	}
-	if (finishes && OidIsValid(form->aggfinalfn))
+	if ((may_split || !host->finishes) && OidIsValid(form->aggserialfn))
 	{
-		build_aggregate_finalfn_expr(types, form->aggfinalextra ? count + 1 : 1,
-									 state_type, aggref->aggtype, aggref->inputcollid,
-									 form->aggfinalfn, &expression);
-		calls->final = prepare_call(expression, caller, owner);
+		build_aggregate_serialfn_expr(form->aggserialfn, &expression);
+		calls->serialize = prepare_call(expression, caller, owner);
 	}
 	ReleaseSysCache(tuple);
+	foreach (cell, host->finishes ? spec->calls : NIL)
+		calls->finals[foreach_current_index(cell)] =
+			prepare_final(lfirst(cell), spec, host->states);
 }
 
-/* With the arguments that are set.  A strict function is spared any NULL. */
+/*
+ * Calls a function with the arguments that are set.  A strict one is spared any NULL.
+ */
 NullableDatum
-call_function(FunctionCallInfo call)
+aggregate_call(FunctionCallInfo call)
 {
-	NullableDatum result = {0, true};
+	NullableDatum result = NULL_DATUM;
 
 	for (int i = 0; i < call->nargs && call->flinfo->fn_strict; i++)
 	{
@@ -162,17 +193,18 @@ call_function(FunctionCallInfo call)
 	return result;
 }
 
-/* The aggregate's result for a state, which is left as the final function leaves it. */
-Datum
-call_final(const AggregateCalls *calls, NullableDatum state, bool *is_null)
+/*
+ * Returns a call's result for a state, which is left as the final function leaves it.
+ */
+NullableDatum
+aggregate_call_final(const AggregateCalls *calls, NullableDatum state, int call)
 {
+	FunctionCallInfo final = calls->finals[call];
+
 	state.value =
-		MakeExpandedObjectReadOnly(state.value, state.isnull, calls->state_length);
-	if (calls->final != NULL)
-	{
-		calls->final->args[0] = state;
-		state = call_function(calls->final);
-	}
-	*is_null = state.isnull;
-	return state.value;
+		MakeExpandedObjectReadOnly(state.value, state.isnull, calls->state.length);
+	if (final == NULL)
+		return state;
+	final->args[0] = state;
+	return aggregate_call(final);
 }

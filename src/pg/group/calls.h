@@ -5,29 +5,24 @@
 #ifndef HLL_CALLS_H
 #define HLL_CALLS_H
 
-#include "pg/support/compat.h"
+#include "pg/group/aggregates.h"
 
-#include "nodes/execnodes.h"
-#include "nodes/parsenodes.h"
-
-/* A function that the aggregate lacks is NULL. */
+/* A function that the aggregate lacks, or that this node never calls, is NULL. */
 typedef struct AggregateCalls
 {
 	FunctionCallInfo transition;
 	FunctionCallInfo combine;
 	FunctionCallInfo serialize;
 	FunctionCallInfo deserialize;
-	FunctionCallInfo final;
+	FunctionCallInfo *finals; /* for each of the spec's calls */
 	NullableDatum initial;
-	int16 state_length;
-	bool state_by_value;
+	Storage state;
 } AggregateCalls;
 
-extern void check_right_to_execute(Oid function, Oid role, ObjectType kind);
-extern void aggregate_calls_init(AggregateCalls *calls, Aggref *aggref,
-								 ExprContext *states, bool finishes);
-extern NullableDatum call_function(FunctionCallInfo call);
-extern Datum call_final(const AggregateCalls *calls, NullableDatum state,
-						bool *is_null);
+extern void aggregate_calls_init(AggregateCalls *calls, const AggregateSpec *spec,
+								 const AggregateHost *host);
+extern NullableDatum aggregate_call(FunctionCallInfo call);
+extern NullableDatum aggregate_call_final(const AggregateCalls *calls,
+										  NullableDatum state, int call);
 
 #endif

@@ -12,6 +12,7 @@
 #include "miscadmin.h"
 
 #include "engine/base.h"
+#include "pg/support/privileges.h"
 
 #define FIRST_SLOTS 16
 #define CHUNK_BYTES 8192
@@ -46,22 +47,27 @@ struct GroupTable
 static Aggregate *
 create_aggregate(const AggregateSpec *spec, const AggregateHost *host)
 {
-	check_right_to_execute(spec->call->aggfnoid, GetUserId(), OBJECT_AGGREGATE);
-	if (kind_is_sketch(spec->kind))
-		return sketch_aggregate_create(spec, host);
-	return spec->kind == AGGREGATE_GENERIC ? generic_aggregate_create(spec, host)
-										   : integer_aggregate_create(spec, host);
-}
-
-/* In the query's memory context.  The layout must not move afterwards. */
-void
-group_layout_init(GroupLayout *layout, const GroupingSpec *spec, EState *estate)
-{
 	ListCell *cell;
 
-	key_layout_init(&layout->keys, spec);
-	layout->host =
-		(AggregateHost){batch_create(), CreateWorkExprContext(estate), spec->finishes};
+	foreach (cell, spec->calls)
+		check_right_to_execute(lfirst_node(Aggref, cell)->aggfnoid, GetUserId(),
+							   OBJECT_AGGREGATE);
+	return aggregate_kinds[spec->kind].create(spec, host);
+}
+
+/*
+ * Makes the spec's aggregates and lays its groups out, in the query's memory context.
+ */
+GroupLayout *
+group_layout_create(const GroupingSpec *spec, EState *estate)
+{
+	GroupLayout *layout = palloc(sizeof(GroupLayout));
+	ListCell *cell;
+
+	Assert(CurrentMemoryContext == estate->es_query_cxt);
+	layout->host = (AggregateHost){workspace_create(), CreateWorkExprContext(estate),
+								   spec->keys != NIL, spec->merges, spec->finishes};
+	key_layout_init(&layout->keys, spec, layout->host.work);
 	layout->aggregate_count = list_length(spec->aggregates);
 	layout->aggregates = palloc(layout->aggregate_count * sizeof(Aggregate *));
 	layout->group_bytes = layout->keys.words * sizeof(uint64) +
@@ -74,6 +80,7 @@ group_layout_init(GroupLayout *layout, const GroupingSpec *spec, EState *estate)
 		layout->group_bytes += MAXALIGN(aggregate->state_size);
 		layout->aggregates[foreach_current_index(cell)] = aggregate;
 	}
+	return layout;
 }
 
 /* Makes room for a batch, in the current context. */
@@ -87,9 +94,8 @@ grouped_rows_init(GroupedRows *rows, const GroupLayout *layout)
 	{
 		const Aggregate *aggregate = layout->aggregates[i];
 
-		rows->inputs[i].arguments = palloc(
-			Max(list_length(aggregate->spec->arguments), aggregate->argument_count) *
-			sizeof(Column *));
+		rows->inputs[i].arguments =
+			palloc((list_length(aggregate->spec->arguments) + 1) * sizeof(Column *));
 	}
 }
 
@@ -132,13 +138,14 @@ group_table_create(const GroupLayout *layout)
 	return table;
 }
 
+/* Returns the number of groups. */
 uint32
 group_table_size(const GroupTable *table)
 {
 	return table->size;
 }
 
-/* In the order that they were first seen.  A group lasts as long as its table. */
+/* Returns a group, by the order of first sight.  It lasts as long as its table. */
 char *
 group_table_nth(const GroupTable *table, uint32 number)
 {
@@ -204,7 +211,9 @@ words_equal(const uint64 *first, const uint64 *second, int words)
 	return difference == 0;
 }
 
-/* Spilling partitions by the top bits of the key's hash, so slots take others. */
+/*
+ * Hashes a key for the slots.  The top bits alone would not do: partitions share them.
+ */
 static inline uint32
 slot_hash(const uint64 *words, int count)
 {
@@ -213,7 +222,7 @@ slot_hash(const uint64 *words, int count)
 	return (uint32) (hash ^ hash >> 32);
 }
 
-/* "words" is the layout's number of them, as a constant where the caller has one. */
+/* Compares keys.  "words" is the layout's, as a constant where the caller has one. */
 HLL_INLINE bool
 group_has_key(const GroupTable *table, char *group, Keys key, int words)
 {
@@ -222,15 +231,16 @@ group_has_key(const GroupTable *table, char *group, Keys key, int words)
 												group_key(table->layout, group)));
 }
 
-static pg_noinline char *
-find_or_create(GroupTable *table, Keys key, uint32 hash)
+/* Returns the key's group, or NULL. */
+static inline char *
+find_group(const GroupTable *table, Keys key, uint32 hash)
 {
 	for (uint32 position = hash;; position++)
 	{
 		Slot slot = table->slots[position & table->mask];
 
 		if (slot.group == 0)
-			return create_group(table, key, hash);
+			return NULL;
 		if (slot.hash == hash &&
 			group_has_key(table, group_table_nth(table, slot.group - 1), key,
 						  table->layout->keys.words))
@@ -238,9 +248,17 @@ find_or_create(GroupTable *table, Keys key, uint32 hash)
 	}
 }
 
+static pg_noinline char *
+find_or_create(GroupTable *table, Keys key, uint32 hash)
+{
+	char *group = find_group(table, key, hash);
+
+	return group != NULL ? group : create_group(table, key, hash);
+}
+
 /*
- * The group that most likely has this hash, or else any group; there must be one.  A
- * second step is too common to branch on, and a third is rare.
+ * Returns the group that most likely has this hash, or else any group; there must be
+ * one.  A second step is too common to branch on, and a third is rare.
  */
 static inline char *
 guess_group(const GroupTable *table, uint32 hash)
@@ -249,6 +267,20 @@ guess_group(const GroupTable *table, uint32 hash)
 	uint32 group = table->slots[(hash + elsewhere) & table->mask].group;
 
 	return group_table_nth(table, group - (group != 0));
+}
+
+/*
+ * Do two rows have equal words, and the very same kept values, as in one time bucket?
+ */
+HLL_INLINE bool
+is_same_key(const KeyLayout *layout, Keys first, Keys second)
+{
+	bool same = words_equal(first.words, second.words, layout->words);
+
+	for (int i = 0; i < layout->values && first.has_values; i++)
+		same &= first.values[i].value == second.values[i].value &&
+				first.values[i].isnull == second.values[i].isnull;
+	return same;
 }
 
 /* Sets each row's group, or only the first if all are the same, and says which. */
@@ -260,8 +292,7 @@ find_groups(GroupTable *table, Keys keys, int count, int words, char **groups)
 	int same = 1;
 
 	groups[0] = find_or_create(table, keys, slot_hash(keys.words, words));
-	while (same < count && !keys.has_values &&
-		   words_equal(key_of_row(&layout, keys, same).words, keys.words, words))
+	while (same < count && is_same_key(&layout, key_of_row(&layout, keys, same), keys))
 		same++;
 	if (same == count)
 		return true;
@@ -290,7 +321,34 @@ find_groups(GroupTable *table, Keys keys, int count, int words, char **groups)
 	return false;
 }
 
-/* There must be a row.  Leaves garbage in the current context. */
+static void
+merge_states(Aggregate *aggregate, const AggregateInput *input, const Destinations *to)
+{
+	const Column *states = input->arguments[0];
+
+	for (int i = 0; i < input->rows->count; i++)
+	{
+		const bytea *packed = (bytea *) DatumGetPointer(states->values[i]);
+
+		CHECK_FOR_INTERRUPTS();
+		if (!column_is_null(states, i))
+			aggregate->methods->merge(aggregate, destination_state(aggregate, to, i),
+									  VARDATA_ANY(packed), VARSIZE_ANY_EXHDR(packed));
+	}
+}
+
+static inline void
+update_states(Aggregate *aggregate, Contents contents, const AggregateInput *input,
+			  const Destinations *to)
+{
+	if (input->rows->count > 0)
+		(contents == CONTENTS_STATES ? merge_states
+									 : aggregate->methods->add)(aggregate, input, to);
+}
+
+/*
+ * Adds the rows to their groups, and creates those that are new.  There must be a row.
+ */
 void
 group_table_add(GroupTable *table, const GroupedRows *rows)
 {
@@ -324,25 +382,44 @@ group_table_add(GroupTable *table, const GroupedRows *rows)
 			to.all_same || input->rows->count == rows->count ? groups : selected;
 		for (int j = 0; j < input->rows->count && to.groups == selected; j++)
 			selected[j] = groups[input->rows->rows[j]];
-		if (input->rows->count > 0)
-			layout->aggregates[i]->methods->add(layout->aggregates[i], input, &to);
+		update_states(layout->aggregates[i], rows->contents, input, &to);
 	}
 }
 
-/* Creates the group if it is new.  Leaves garbage in the current context. */
+/* Adds only the rows whose groups exist, and says for each row whether it was one. */
 void
-group_table_merge(GroupTable *table, Keys key, const PackedState *states)
+group_table_add_known(GroupTable *table, const GroupedRows *rows, bool *known)
 {
 	const GroupLayout *layout = table->layout;
-	int words = layout->keys.words;
-	char *group = find_or_create(table, key, slot_hash(key.words, words));
+	char *groups[BATCH_ROWS];
+	char *selected[BATCH_ROWS];
+	const Column *arguments[FUNC_MAX_ARGS];
+	Selection taken; /* of an input's rows */
 
+	for (int row = 0; row < rows->count; row++)
+	{
+		Keys key = key_of_row(&layout->keys, rows->keys, row);
+
+		groups[row] = find_group(table, key, slot_hash(key.words, layout->keys.words));
+		known[row] = groups[row] != NULL;
+	}
 	for (int i = 0; i < layout->aggregate_count; i++)
 	{
 		Aggregate *aggregate = layout->aggregates[i];
+		const AggregateInput *input = &rows->inputs[i];
+		int count = rows->contents == CONTENTS_STATES ? 1 : aggregate->argument_count;
 
-		if (states[i].size > 0)
-			aggregate->methods->merge(aggregate, group + aggregate->offset,
-									  states[i].bytes, states[i].size);
+		taken.count = 0;
+		for (int j = 0; j < input->rows->count; j++)
+		{
+			selected[taken.count] = groups[input->rows->rows[j]];
+			taken.rows[taken.count] = (uint16) j;
+			taken.count += known[input->rows->rows[j]];
+		}
+		for (int j = 0; j < count && taken.count > 0; j++)
+			arguments[j] = workspace_select(layout->host.work, input->arguments[j],
+											input->rows->count, &taken);
+		update_states(aggregate, rows->contents, &(AggregateInput){&taken, arguments},
+					  &(Destinations){.groups = selected});
 	}
 }

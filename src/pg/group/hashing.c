@@ -4,16 +4,15 @@
  */
 #include "pg/group/hashing.h"
 
-#include "access/transam.h"
 #include "miscadmin.h"
 
 #include "pg/support/catalog.h"
 
-/* The hashes of the first "count" values, as bigints.  A NULL stays NULL. */
+/* Returns the hashes of the first "count" values, as bigints.  A NULL stays NULL. */
 Column *
-hash_column(Hasher *hasher, Batch *batch, const Column *column, int count)
+hash_column(Hasher *hasher, Workspace *work, const Column *column, int count)
 {
-	Column *result = batch_borrow_column(batch);
+	Column *result = workspace_borrow_column(work);
 	uint64 *hashes = (uint64 *) result->values;
 	const Datum *values = column->values;
 	Datum packed[BATCH_ROWS];
@@ -30,7 +29,7 @@ hash_column(Hasher *hasher, Batch *batch, const Column *column, int count)
 		values = packed;
 	}
 
-	MemoryContext caller = MemoryContextSwitchTo(batch->row_memory);
+	MemoryContext caller = MemoryContextSwitchTo(work->row_memory);
 
 	if (hasher->hash_many != NULL)
 		hasher->hash_many(hasher, values, known, hashes);
@@ -38,7 +37,7 @@ hash_column(Hasher *hasher, Batch *batch, const Column *column, int count)
 	{
 		CHECK_FOR_INTERRUPTS();
 		hashes[i] = hasher->hash(hasher, values[i]);
-		batch_tidy(batch);
+		workspace_tidy(work);
 	}
 	MemoryContextSwitchTo(caller);
 
@@ -53,7 +52,7 @@ hash_column(Hasher *hasher, Batch *batch, const Column *column, int count)
 }
 
 /*
- * The value in a call of an hll_hash function with a constant seed, or NULL.  A
+ * Returns the value in a call of an hll_hash function with a constant seed, or NULL.  A
  * negative seed is left to the function itself, which warns about it.
  */
 Expr *
@@ -61,8 +60,8 @@ classic_hash_argument(Expr *expression, int32 *seed)
 {
 	const FuncExpr *call = (FuncExpr *) expression;
 
-	if (!IsA(expression, FuncExpr) || call->funcid < FirstNormalObjectId ||
-		list_length(call->args) != 2 || !IsA(lsecond(call->args), Const) ||
+	if (!IsA(expression, FuncExpr) || list_length(call->args) != 2 ||
+		!IsA(lsecond(call->args), Const) ||
 		lsecond_node(Const, call->args)->constisnull ||
 		!function_is_classic_hash(call->funcid))
 		return NULL;

@@ -7,6 +7,9 @@
  *	string	a short string; or a mark and a hash, with the value kept
  *	hashed	a mark and a hash, with the value kept
  *	carried	no word, with the value kept
+ *
+ * A value is kept as it came, compressed or TOASTed, so that it takes no more memory or
+ * temporary space than in the ordinary plan.
  */
 #include "pg/group/keys.h"
 
@@ -16,8 +19,9 @@
 #include "utils/lsyscache.h"
 
 #include "engine/hash.h"
-#include "pg/group/calls.h"
 #include "pg/group/short_string.h"
+#include "pg/support/datum.h"
+#include "pg/support/privileges.h"
 
 #define NOT_NULL_BIT (UINT64CONST(1) << 32)
 #define LONG_STRING_MARK PG_UINT64_MAX
@@ -96,15 +100,38 @@ decode_fixed(const KeyColumn *key, const uint64 *words)
 	return key->by_value ? (Datum) words[1] : PointerGetDatum(words + 1);
 }
 
-/* The first value that is kept makes all of "values" valid. */
+/* Keeps a value beside a row's words.  The first one makes all of "values" valid. */
 static inline void
 keep_value(int place, const KeyLayout *layout, int rows, Keys *keys, int row,
 		   Datum value)
 {
 	for (int i = 0; !keys->has_values && i < rows * layout->values; i++)
-		keys->values[i] = (NullableDatum){0, true};
+		keys->values[i] = NULL_DATUM;
 	keys->has_values = true;
 	keys->values[row * layout->values + place] = (NullableDatum){value, false};
+}
+
+/*
+ * Fills a string's words.  Returns true if it is long, so that they hold only a hash.
+ */
+static bool
+reduce_string(Datum value, uint64 *words)
+{
+	bytea *plain = needs_detoasting(value) ? DatumGetByteaPP(value)
+										   : (bytea *) DatumGetPointer(value);
+	Size size = VARSIZE_ANY_EXHDR(plain);
+
+	if (size <= SHORT_STRING_MAX)
+		short_string_pack(VARDATA_ANY(plain), size, words);
+	else
+	{
+		CHECK_FOR_INTERRUPTS();
+		words[0] = LONG_STRING_MARK;
+		words[1] = hash_string(VARDATA_ANY(plain), size);
+	}
+	if (PointerGetDatum(plain) != value)
+		pfree(plain);
+	return size > SHORT_STRING_MAX;
 }
 
 static void
@@ -114,28 +141,25 @@ encode_string(KeyColumn *key, const KeyLayout *layout, const Column *column, int
 	uint64 *words = keys->words + key->first_word;
 	Size stride = layout->words;
 	bool has_nulls = column->has_nulls;
-	bool in_tuples = column->in_tuples;
+	bool has_headroom = column->has_headroom;
 
 	for (int row = 0; row < rows; row++, words += stride)
 	{
+		Datum value = column->values[row];
+
 		if (has_nulls && column->nulls[row])
 			words[0] = words[1] = 0;
-		else if (!in_tuples ||
-				 !short_string_pack_from_tuple(column->values[row], words))
+		else if (has_headroom && short_string_pack_quickly(value, words))
+			continue;
+		else if (row > 0 && value == column->values[row - 1])
 		{
-			bytea *value = DatumGetByteaPP(column->values[row]);
-			Size size = VARSIZE_ANY_EXHDR(value);
-
-			if (size <= SHORT_STRING_MAX)
-			{
-				short_string_pack(VARDATA_ANY(value), size, words);
-				continue;
-			}
-			CHECK_FOR_INTERRUPTS();
-			words[0] = LONG_STRING_MARK;
-			words[1] = hash_string(VARDATA_ANY(value), size);
-			keep_value(key->place, layout, rows, keys, row, PointerGetDatum(value));
+			/* A time bucket or a lookup gives many rows the very same value. */
+			memcpy(words, words - stride, SHORT_STRING_BYTES);
+			if (words[0] == LONG_STRING_MARK)
+				keep_value(key->place, layout, rows, keys, row, value);
 		}
+		else if (reduce_string(value, words))
+			keep_value(key->place, layout, rows, keys, row, value);
 	}
 }
 
@@ -145,13 +169,23 @@ decode_string(const KeyColumn *key, const uint64 *words)
 	return short_string_unpack(words);
 }
 
-static Size
-size_of(const KeyColumn *key, Datum value)
+/* Hashes a value by the key's operator, or by its bytes if it is no varlena. */
+static uint64
+hash_key_value(KeyColumn *key, const KeyLayout *layout, Datum value)
 {
-	return datumGetSize(value, key->by_value, key->length);
+	if (key->equality == KEY_BY_BYTES)
+		return hash_string(DatumGetPointer(value),
+						   datumGetSize(value, key->by_value, key->length));
+
+	MemoryContext caller = MemoryContextSwitchTo(layout->work->row_memory);
+	uint32 hash = DatumGetUInt32(FunctionCall1Coll(&key->hash, key->collation, value));
+
+	MemoryContextSwitchTo(caller);
+	workspace_tidy(layout->work);
+	return hash;
 }
 
-/* Serves carried keys too. */
+/* Encodes a hashed key, or a carried one. */
 static void
 encode_hashed(KeyColumn *key, const KeyLayout *layout, const Column *column, int rows,
 			  Keys *keys)
@@ -168,16 +202,14 @@ encode_hashed(KeyColumn *key, const KeyLayout *layout, const Column *column, int
 			memset(words, 0, key->word_count * sizeof(uint64));
 			continue;
 		}
-		if (key->length == -1 && key->equality != KEY_CARRIED)
-			value = PointerGetDatum(DatumGetByteaPP(value));
 		keep_value(key->place, layout, rows, keys, row, value);
-		if (key->equality == KEY_BY_OPERATOR)
-			words[0] =
-				NOT_NULL_BIT |
-				DatumGetUInt32(FunctionCall1Coll(&key->hash, key->collation, value));
-		else if (key->equality == KEY_BY_BYTES)
-			words[0] =
-				NOT_NULL_BIT | hash_string(DatumGetPointer(value), size_of(key, value));
+		if (key->equality == KEY_CARRIED)
+			continue;
+		if (row > 0 && value == column->values[row - 1] &&
+			!column_is_null(column, row - 1))
+			words[0] = words[-layout->words];
+		else
+			words[0] = NOT_NULL_BIT | hash_key_value(key, layout, value);
 	}
 }
 
@@ -219,20 +251,20 @@ find_operator_functions(KeyColumn *key, const KeySpec *spec)
 
 	if (!get_op_hash_functions(spec->equals, &hash, NULL))
 		elog(ERROR, "could not find hash function for hash operator %u", spec->equals);
-	check_right_to_execute(get_opcode(spec->equals), GetUserId(), OBJECT_FUNCTION);
 	key->collation = exprCollation((Node *) spec->expression);
 	fmgr_info(hash, &key->hash);
 	fmgr_info(get_opcode(spec->equals), &key->equals);
 }
 
-/* Allocates in the current context. */
+/* Chooses the codecs for the spec's keys, and allocates in the current context. */
 void
-key_layout_init(KeyLayout *layout, const GroupingSpec *spec)
+key_layout_init(KeyLayout *layout, const GroupingSpec *spec, Workspace *work)
 {
 	ListCell *cell;
 
 	*layout =
-		(KeyLayout){.column_count = list_length(spec->keys),
+		(KeyLayout){.work = work,
+					.column_count = list_length(spec->keys),
 					.columns = palloc0(list_length(spec->keys) * sizeof(KeyColumn))};
 	foreach (cell, spec->keys)
 	{
@@ -242,6 +274,9 @@ key_layout_init(KeyLayout *layout, const GroupingSpec *spec)
 		key->equality = key_spec->equality;
 		get_typlenbyval(exprType((Node *) key_spec->expression), &key->length,
 						&key->by_value);
+		if (OidIsValid(key_spec->equals))
+			check_right_to_execute(get_opcode(key_spec->equals), GetUserId(),
+								   OBJECT_FUNCTION);
 		if (key->equality == KEY_BY_OPERATOR)
 			find_operator_functions(key, key_spec);
 		choose_codec(key);
@@ -254,6 +289,7 @@ key_layout_init(KeyLayout *layout, const GroupingSpec *spec)
 	layout->words += spec->sets != NIL;
 }
 
+/* Makes room for the keys of some rows, in the current context. */
 Keys
 keys_allocate(const KeyLayout *layout, int rows)
 {
@@ -263,7 +299,7 @@ keys_allocate(const KeyLayout *layout, int rows)
 
 /*
  * Encodes key "number" of each row.  Clear has_values before the first key.  Kept
- * values point into the column, or into the current memory context.
+ * values point into the column.
  */
 void
 keys_encode(const KeyLayout *layout, int number, const Column *column, int rows,
@@ -280,7 +316,30 @@ has_kept_value(const KeyColumn *column, Keys key)
 	return key.has_values && column->place >= 0 && !key.values[column->place].isnull;
 }
 
-/* For two keys with equal words.  Operators leave garbage in the current context. */
+/* Compares two kept values by the key's operator or by their bytes. */
+static bool
+values_equal(KeyColumn *key, const KeyLayout *layout, Datum a, Datum b)
+{
+	Size size = datumGetSize(a, key->by_value, key->length);
+
+	/* Equal bytes are equal by any hashable operator, and need no detoasting. */
+	if (key->by_value ? a == b
+					  : size == datumGetSize(b, false, key->length) &&
+							memcmp(DatumGetPointer(a), DatumGetPointer(b), size) == 0)
+		return true;
+
+	MemoryContext caller = MemoryContextSwitchTo(layout->work->row_memory);
+	bool equal =
+		key->equality == KEY_BY_BYTES
+			? datum_image_eq(a, b, key->by_value, key->length)
+			: DatumGetBool(FunctionCall2Coll(&key->equals, key->collation, a, b));
+
+	MemoryContextSwitchTo(caller);
+	workspace_tidy(layout->work);
+	return equal;
+}
+
+/* Says whether two keys with equal words are equal in their kept values too. */
 bool
 key_values_equal(const KeyLayout *layout, Keys first, Keys second)
 {
@@ -291,13 +350,8 @@ key_values_equal(const KeyLayout *layout, Keys first, Keys second)
 		if (key->equality == KEY_CARRIED || !has_kept_value(key, first))
 			continue;
 		Assert(has_kept_value(key, second));
-
-		Datum a = first.values[key->place].value;
-		Datum b = second.values[key->place].value;
-
-		if (key->equality == KEY_BY_BYTES
-				? !datum_image_eq(a, b, key->by_value, key->length)
-				: !DatumGetBool(FunctionCall2Coll(&key->equals, key->collation, a, b)))
+		if (!values_equal(key, layout, first.values[key->place].value,
+						  second.values[key->place].value))
 			return false;
 	}
 	return true;
@@ -316,32 +370,41 @@ key_copy_values(const KeyLayout *layout, Keys from, NullableDatum *to)
 				datumCopy(from.values[key->place].value, key->by_value, key->length),
 				false};
 		else if (key->place >= 0)
-			to[key->place] = (NullableDatum){0, true};
+			to[key->place] = NULL_DATUM;
 	}
 }
 
-/* The key that a grouping set sees: NULL but for the "kept" columns. */
+/*
+ * Makes the keys that a grouping set sees, which are NULL but for the "kept" columns.
+ */
 void
-key_restrict(const KeyLayout *layout, Keys from, const List *kept, int set_number,
-			 Keys *to)
+keys_restrict(const KeyLayout *layout, Keys from, int rows, const List *kept,
+			  int set_number, Keys *to)
 {
 	ListCell *cell;
 
-	memset(to->words, 0, layout->words * sizeof(uint64));
-	to->words[layout->words - 1] = set_number;
+	memset(to->words, 0, (Size) rows * layout->words * sizeof(uint64));
 	to->has_values = false;
-	foreach (cell, kept)
+	for (int row = 0; row < rows; row++)
 	{
-		const KeyColumn *key = &layout->columns[lfirst_int(cell)];
+		Keys whole = key_of_row(layout, from, row);
+		uint64 *words = key_of_row(layout, *to, row).words;
 
-		memcpy(to->words + key->first_word, from.words + key->first_word,
-			   key->word_count * sizeof(uint64));
-		if (has_kept_value(key, from))
-			keep_value(key->place, layout, 1, to, 0, from.values[key->place].value);
+		words[layout->words - 1] = set_number;
+		foreach (cell, kept)
+		{
+			const KeyColumn *key = &layout->columns[lfirst_int(cell)];
+
+			for (int i = key->first_word; i < key->first_word + key->word_count; i++)
+				words[i] = whole.words[i];
+			if (has_kept_value(key, whole))
+				keep_value(key->place, layout, rows, to, row,
+						   whole.values[key->place].value);
+		}
 	}
 }
 
-/* The values point into the key, or into the current memory context. */
+/* Turns a key back into values, which point into it or into the current context. */
 void
 key_decode(const KeyLayout *layout, Keys key, Datum *values, bool *nulls)
 {
@@ -360,7 +423,7 @@ key_decode(const KeyLayout *layout, Keys key, Datum *values, bool *nulls)
 	}
 }
 
-/* The bytes that key_values_write takes: a flag for each place, and the values. */
+/* Returns the bytes that key_values_write takes: a flag per place, and the values. */
 Size
 key_values_size(const KeyLayout *layout, Keys key)
 {
@@ -377,7 +440,7 @@ key_values_size(const KeyLayout *layout, Keys key)
 	return size;
 }
 
-/* Returns the end of what it wrote. */
+/* Writes a key's kept values, and returns the end of what it wrote. */
 char *
 key_values_write(const KeyLayout *layout, Keys key, char *out)
 {
@@ -394,7 +457,7 @@ key_values_write(const KeyLayout *layout, Keys key, char *out)
 	return out;
 }
 
-/* The inverse, into row "row" of "rows", with copies in the current context. */
+/* Reads them back into row "row" of "rows", with copies in the current context. */
 char *
 key_values_read(const KeyLayout *layout, char *in, int row, int rows, Keys *keys)
 {

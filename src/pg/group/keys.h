@@ -9,13 +9,14 @@
 #ifndef HLL_KEYS_H
 #define HLL_KEYS_H
 
-#include "pg/group/batch.h"
+#include "pg/group/workspace.h"
 #include "pg/group/spec.h"
 
 typedef struct KeyColumn KeyColumn;
 
 typedef struct KeyLayout
 {
+	Workspace *work; /* for the garbage of operators */
 	int column_count;
 	KeyColumn *columns;
 	int words;	/* with grouping sets, the last one is the set's number */
@@ -30,14 +31,15 @@ typedef struct Keys
 	bool has_values;
 } Keys;
 
-extern void key_layout_init(KeyLayout *layout, const GroupingSpec *spec);
+extern void key_layout_init(KeyLayout *layout, const GroupingSpec *spec,
+							Workspace *work);
 extern Keys keys_allocate(const KeyLayout *layout, int rows);
 extern void keys_encode(const KeyLayout *layout, int number, const Column *column,
 						int rows, Keys *keys);
 extern bool key_values_equal(const KeyLayout *layout, Keys first, Keys second);
 extern void key_copy_values(const KeyLayout *layout, Keys from, NullableDatum *to);
-extern void key_restrict(const KeyLayout *layout, Keys from, const List *kept,
-						 int set_number, Keys *to);
+extern void keys_restrict(const KeyLayout *layout, Keys from, int rows,
+						  const List *kept, int set_number, Keys *to);
 extern void key_decode(const KeyLayout *layout, Keys key, Datum *values, bool *nulls);
 extern Size key_values_size(const KeyLayout *layout, Keys key);
 extern char *key_values_write(const KeyLayout *layout, Keys key, char *out);
@@ -57,7 +59,7 @@ key_set_number(const KeyLayout *layout, Keys key)
 	return (int) key.words[layout->words - 1];
 }
 
-/* Spilling partitions by its top bits. */
+/* Hashes a key's words.  Spilling partitions by the top bits. */
 static inline uint64
 key_hash(const uint64 *words, int count)
 {

@@ -2,10 +2,11 @@
  * record.c
  *	  Groups and rows as records on a tape.
  *
- * Both start with the key's words, then any kept values after a flag.  A group goes
- * on with each packed state after its size.  A row goes on with each aggregate's
- * input: a flag that says whether the row passed its conditions, if it has any, and
- * then each argument after its null flag.
+ * A record starts with a tag, which is its Contents, so the two kinds may come in any
+ * order.  Then come the key's words, and any kept values after a flag.  A group goes on
+ * with each packed state after its size.  A row goes on with each aggregate's input: a
+ * flag that says whether the row passed its quals, if it has any, and then each
+ * argument after its null flag.
  */
 #include "pg/group/record.h"
 
@@ -29,17 +30,18 @@ get(char **in, void *bytes, Size size)
 	*in += size;
 }
 
-/* The most that a key takes. */
+/* Returns the most that a tag and a key take. */
 static inline Size
 key_size(const KeyLayout *layout, Keys key)
 {
-	return layout->words * sizeof(uint64) + (layout->values > 0) +
+	return 1 + layout->words * sizeof(uint64) + (layout->values > 0) +
 		   (key.has_values ? key_values_size(layout, key) : 0);
 }
 
 HLL_INLINE void
-put_key(char **out, const KeyLayout *layout, Keys key)
+put_key(char **out, Contents tag, const KeyLayout *layout, Keys key)
 {
+	*(*out)++ = (char) tag;
 	for (int i = 0; i < layout->words; i++)
 		put(out, &key.words[i], sizeof(uint64));
 	if (layout->values > 0)
@@ -48,82 +50,78 @@ put_key(char **out, const KeyLayout *layout, Keys key)
 		*out = key_values_write(layout, key, *out);
 }
 
-/* Into row "row" of "rows". */
+/* Steps over the tag, and reads the key into row "row" of "rows". */
 HLL_INLINE void
 get_key(char **in, const KeyLayout *layout, Keys *keys, int row, int rows)
 {
+	++*in;
 	for (int i = 0; i < layout->words; i++)
 		get(in, &keys->words[row * layout->words + i], sizeof(uint64));
 	if (layout->values > 0 && *(*in)++)
 		*in = key_values_read(layout, *in, row, rows, keys);
 }
 
-/* On one tape, all groups must come before any row. */
+/* Writes a group, given its packed states, of which any may be NULL. */
 void
 record_write_group(TapeStore *store, Tape *tape, const GroupLayout *layout, Keys key,
-				   const PackedState *states)
+				   const bytea *const *states)
 {
 	Size size = key_size(&layout->keys, key);
 
 	for (int i = 0; i < layout->aggregate_count; i++)
-		size += sizeof(uint32) + states[i].size;
+		size += sizeof(uint32) + (states[i] != NULL ? VARSIZE_ANY(states[i]) : 0);
 
 	char *out = tape_reserve(store, tape, size);
 
-	put_key(&out, &layout->keys, key);
+	put_key(&out, CONTENTS_STATES, &layout->keys, key);
 	for (int i = 0; i < layout->aggregate_count; i++)
 	{
-		put(&out, &(uint32){states[i].size}, sizeof(uint32));
-		if (states[i].size > 0)
-			put(&out, states[i].bytes, states[i].size);
+		uint32 bytes = states[i] != NULL ? VARSIZE_ANY(states[i]) : 0;
+
+		put(&out, &bytes, sizeof(bytes));
+		if (bytes > 0)
+			put(&out, states[i], bytes);
 	}
 	tape_wrote(store, tape, out);
 }
 
-/*
- * A group must come next.  Its states point into the tape until the next read, and
- * its kept values are in the current context.
- */
-void
-record_read_group(TapeStore *store, Tape *tape, const GroupLayout *layout, Keys *key,
-				  PackedState *states)
+static char *
+get_states(char *in, const GroupLayout *layout, GroupedRows *rows, int row)
 {
-	char *in = tape_peek(store, tape);
-
-	if (in == NULL)
-		elog(ERROR, "hll partition ends inside its groups");
-	key->has_values = false;
-	get_key(&in, &layout->keys, key, 0, 1);
 	for (int i = 0; i < layout->aggregate_count; i++)
 	{
+		NullableDatum state = NULL_DATUM;
 		uint32 size;
 
 		get(&in, &size, sizeof(size));
-		states[i] = (PackedState){in, size};
+		if (size > 0)
+			state =
+				(NullableDatum){PointerGetDatum(memcpy(palloc(size), in, size)), false};
+		column_set(unconstify(Column *, rows->inputs[i].arguments[0]), row, state);
 		in += size;
 	}
-	tape_skip_to(tape, in);
+	return in;
 }
 
 static inline bool
-has_conditions(const Aggregate *aggregate)
+has_quals(const Aggregate *aggregate)
 {
-	return aggregate->spec->conditions != NIL;
+	return aggregate->spec->quals != NIL;
 }
 
-/* The most that a row takes, apart from values that are passed by reference. */
+/* Returns the most that a row takes, apart from values that are passed by reference. */
 Size
 record_row_size(const GroupLayout *layout)
 {
 	Size size = key_size(&layout->keys, (Keys){0});
 
 	for (int i = 0; i < layout->aggregate_count; i++)
-		size += has_conditions(layout->aggregates[i]) +
+		size += has_quals(layout->aggregates[i]) +
 				layout->aggregates[i]->argument_count * BY_VALUE_BYTES;
 	return size;
 }
 
-/* The most that each row takes. */
+/* Finds the most that each row takes. */
 static void
 measure_rows(const GroupLayout *layout, const GroupedRows *rows, Size *sizes)
 {
@@ -140,7 +138,7 @@ measure_rows(const GroupLayout *layout, const GroupedRows *rows, Size *sizes)
 
 		for (int j = 0; j < layout->aggregates[i]->argument_count; j++)
 		{
-			ArgumentType type = layout->aggregates[i]->argument_types[j];
+			Storage type = layout->aggregates[i]->argument_storage[j];
 
 			for (int k = 0; k < input->rows->count && !type.by_value; k++)
 				sizes[input->rows->rows[k]] += datumEstimateSpace(
@@ -150,14 +148,14 @@ measure_rows(const GroupLayout *layout, const GroupedRows *rows, Size *sizes)
 	}
 }
 
-/* The usual row has one hash, and needs none of the general case's lookups. */
+/* Is it the usual row, which has one hash and needs none of the general case's work? */
 static bool
-has_one_word_a_row(const GroupLayout *layout)
+has_one_word_per_row(const GroupLayout *layout)
 {
 	const Aggregate *first = layout->aggregates[0];
 
-	return layout->aggregate_count == 1 && !has_conditions(first) &&
-		   first->argument_count == 1 && first->argument_types[0].by_value;
+	return layout->aggregate_count == 1 && !has_quals(first) &&
+		   first->argument_count == 1 && first->argument_storage[0].by_value;
 }
 
 HLL_INLINE void
@@ -167,7 +165,9 @@ put_word(char **out, const Column *column, int position)
 	put(out, &column->values[position], sizeof(Datum));
 }
 
-/* "written" counts the rows of each input that have gone before. */
+/*
+ * Writes a row's inputs.  "written" counts the rows of each input that were before it.
+ */
 static char *
 put_inputs(char *out, const GroupLayout *layout, const GroupedRows *rows, int row,
 		   int *written)
@@ -177,15 +177,19 @@ put_inputs(char *out, const GroupLayout *layout, const GroupedRows *rows, int ro
 		const Aggregate *aggregate = layout->aggregates[i];
 		const AggregateInput *input = &rows->inputs[i];
 		int position = written[i];
+
+		while (position < input->rows->count && input->rows->rows[position] < row)
+			position++;
+
 		bool passed =
 			position < input->rows->count && input->rows->rows[position] == row;
 
-		if (has_conditions(aggregate))
+		if (has_quals(aggregate))
 			put(&out, &passed, 1);
 		for (int j = 0; j < aggregate->argument_count && passed; j++)
 		{
 			const Column *column = input->arguments[j];
-			ArgumentType type = aggregate->argument_types[j];
+			Storage type = aggregate->argument_storage[j];
 
 			if (type.by_value)
 				put_word(&out, column, position);
@@ -194,21 +198,37 @@ put_inputs(char *out, const GroupLayout *layout, const GroupedRows *rows, int ro
 							   column_is_null(column, position), false, type.length,
 							   &out);
 		}
-		written[i] += passed;
+		written[i] = position + passed;
 	}
 	return out;
 }
 
-/* Writes each row to its entry of "tapes", with garbage in the current context. */
-void
-record_write_rows(TapeStore *store, Tape *const *tapes, const GroupLayout *layout,
-				  const GroupedRows *rows)
+static void
+write_states(TapeStore *store, Tape *const *tapes, const GroupLayout *layout,
+			 const GroupedRows *rows)
+{
+	const bytea **states = palloc(layout->aggregate_count * sizeof(bytea *));
+
+	for (int row = 0; row < rows->count; row++)
+	{
+		for (int i = 0; i < layout->aggregate_count; i++)
+			states[i] =
+				(bytea *) DatumGetPointer(rows->inputs[i].arguments[0]->values[row]);
+		if (tapes[row] != NULL)
+			record_write_group(store, tapes[row], layout,
+							   key_of_row(&layout->keys, rows->keys, row), states);
+	}
+}
+
+static void
+write_rows(TapeStore *store, Tape *const *tapes, const GroupLayout *layout,
+		   const GroupedRows *rows)
 {
 	/* A store to a record could alias the originals of these. */
 	const KeyLayout key_layout = layout->keys;
 	const Keys keys = rows->keys;
 	const Column *only =
-		has_one_word_a_row(layout) ? rows->inputs[0].arguments[0] : NULL;
+		has_one_word_per_row(layout) ? rows->inputs[0].arguments[0] : NULL;
 	int count = rows->count;
 	int *written = only != NULL ? NULL : palloc0(layout->aggregate_count * sizeof(int));
 	Size sizes[BATCH_ROWS];
@@ -216,15 +236,30 @@ record_write_rows(TapeStore *store, Tape *const *tapes, const GroupLayout *layou
 	measure_rows(layout, rows, sizes);
 	for (int row = 0; row < count; row++)
 	{
+		if (tapes[row] == NULL)
+			continue;
+
 		char *out = tape_reserve(store, tapes[row], sizes[row]);
 
-		put_key(&out, &key_layout, key_of_row(&key_layout, keys, row));
+		put_key(&out, CONTENTS_ROWS, &key_layout, key_of_row(&key_layout, keys, row));
 		if (only != NULL)
 			put_word(&out, only, row);
 		else
 			out = put_inputs(out, layout, rows, row, written);
 		tape_wrote(store, tapes[row], out);
 	}
+}
+
+/*
+ * Writes each row or group to its entry of "tapes", unless that is NULL.  Leaves
+ * garbage in the current context.
+ */
+void
+record_write(TapeStore *store, Tape *const *tapes, const GroupLayout *layout,
+			 const GroupedRows *rows)
+{
+	(rows->contents == CONTENTS_STATES ? write_states : write_rows)(store, tapes,
+																	layout, rows);
 }
 
 HLL_INLINE void
@@ -242,7 +277,7 @@ get_inputs(char *in, const GroupLayout *layout, GroupedRows *rows, int row)
 		const Aggregate *aggregate = layout->aggregates[i];
 		int position = row;
 
-		if (has_conditions(aggregate))
+		if (has_quals(aggregate))
 		{
 			if (!*in++)
 				continue;
@@ -253,7 +288,7 @@ get_inputs(char *in, const GroupLayout *layout, GroupedRows *rows, int row)
 		{
 			Column *column = unconstify(Column *, rows->inputs[i].arguments[j]);
 
-			if (aggregate->argument_types[j].by_value)
+			if (aggregate->argument_storage[j].by_value)
 				get_word(&in, column, position);
 			else
 			{
@@ -265,44 +300,64 @@ get_inputs(char *in, const GroupLayout *layout, GroupedRows *rows, int row)
 	return in;
 }
 
-/*
- * Fills the layout's batch, which must be clear, as far as its limit.  Values are
- * copied to the current context.  Returns false if there were no rows left.
- */
-bool
-record_read_rows(TapeStore *store, Tape *tape, const GroupLayout *layout,
-				 GroupedRows *rows)
+/* Gives each aggregate's input empty columns, for records of this kind. */
+static void
+start_inputs(const GroupLayout *layout, GroupedRows *rows, Contents contents)
 {
-	Batch *batch = layout->host.batch;
-	int limit = batch->row_limit;
-	int row = 0;
-	char *in;
+	Workspace *work = layout->host.work;
 
-	Assert(batch->all.count == 0);
+	rows->contents = contents;
 	rows->keys.has_values = false;
 	for (int i = 0; i < layout->aggregate_count; i++)
 	{
+		const Aggregate *aggregate = layout->aggregates[i];
+		bool is_row = contents == CONTENTS_ROWS;
+
 		rows->selections[i].count = 0;
 		rows->inputs[i].rows =
-			has_conditions(layout->aggregates[i]) ? &rows->selections[i] : &batch->all;
-		for (int j = 0; j < layout->aggregates[i]->argument_count; j++)
-			rows->inputs[i].arguments[j] = batch_borrow_column(batch);
+			is_row && has_quals(aggregate) ? &rows->selections[i] : &work->all;
+		for (int j = 0; j < (is_row ? aggregate->argument_count : 1); j++)
+			rows->inputs[i].arguments[j] = workspace_borrow_column(work);
 	}
+}
+
+/*
+ * Reads a run of records of one kind, as a round of the layout's workspace.  That must
+ * be clear, and its value_memory current.  Returns false if no record was left.
+ */
+bool
+record_read(TapeStore *store, Tape *tape, const GroupLayout *layout, GroupedRows *rows)
+{
+	Workspace *work = layout->host.work;
+	int limit = work->row_limit;
+	int row = 0;
+	char *in = tape_peek(store, tape);
+
+	Assert(work->all.count == 0 && CurrentMemoryContext == work->value_memory);
+	if (in == NULL)
+		return false;
 
 	const KeyLayout key_layout = layout->keys;
-	Column *only = has_one_word_a_row(layout)
+	const char tag = *in;
+
+	Assert(tag == CONTENTS_ROWS || tag == CONTENTS_STATES);
+	start_inputs(layout, rows, tag);
+
+	Column *only = tag == CONTENTS_ROWS && has_one_word_per_row(layout)
 					   ? unconstify(Column *, rows->inputs[0].arguments[0])
 					   : NULL;
 
-	for (; row < limit && (in = tape_peek(store, tape)) != NULL; row++)
+	do
 	{
 		get_key(&in, &key_layout, &rows->keys, row, limit);
 		if (only != NULL)
 			get_word(&in, only, row);
 		else
-			in = get_inputs(in, layout, rows, row);
+			in =
+				(tag == CONTENTS_ROWS ? get_inputs : get_states)(in, layout, rows, row);
 		tape_skip_to(tape, in);
-	}
-	rows->count = batch->all.count = batch->rows_read = row;
-	return row > 0;
+	} while (++row < limit && work->value_memory->mem_allocated <= work->budget &&
+			 (in = tape_peek(store, tape)) != NULL && *in == tag);
+	rows->count = work->all.count = row;
+	return true;
 }

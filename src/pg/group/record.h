@@ -8,14 +8,12 @@
 #include "pg/group/groups.h"
 #include "pg/group/tape.h"
 
-extern void record_write_group(TapeStore *store, Tape *tape, const GroupLayout *layout,
-							   Keys key, const PackedState *states);
-extern void record_read_group(TapeStore *store, Tape *tape, const GroupLayout *layout,
-							  Keys *key, PackedState *states);
 extern Size record_row_size(const GroupLayout *layout);
-extern void record_write_rows(TapeStore *store, Tape *const *tapes,
-							  const GroupLayout *layout, const GroupedRows *rows);
-extern bool record_read_rows(TapeStore *store, Tape *tape, const GroupLayout *layout,
-							 GroupedRows *rows);
+extern void record_write_group(TapeStore *store, Tape *tape, const GroupLayout *layout,
+							   Keys key, const bytea *const *states);
+extern void record_write(TapeStore *store, Tape *const *tapes,
+						 const GroupLayout *layout, const GroupedRows *rows);
+extern bool record_read(TapeStore *store, Tape *tape, const GroupLayout *layout,
+						GroupedRows *rows);
 
 #endif

@@ -8,13 +8,15 @@
 #ifndef HLL_SHORT_STRING_H
 #define HLL_SHORT_STRING_H
 
-#include "pg/support/compat.h"
+#include "pg/group/batch.h"
 
 #include "engine/bits.h"
 
 #define SHORT_STRING_WORDS 2
 #define SHORT_STRING_BYTES 16
 #define SHORT_STRING_MAX (SHORT_STRING_BYTES - 1)
+
+StaticAssertDecl(SHORT_STRING_MAX <= HEADROOM_BYTES, "packing reads too far back");
 
 static inline void
 short_string_pack(const char *bytes, Size size, uint64 *words)
@@ -26,12 +28,12 @@ short_string_pack(const char *bytes, Size size, uint64 *words)
 }
 
 /*
- * The same with no branch, for a varlena in a tuple.  It reads back into the bytes
- * before the value, of which a tuple's header alone has enough.  Returns false, and
- * does nothing, for a value that is long or has another kind of header.
+ * Packs a varlena that has headroom, with no branch: it reads back into the bytes
+ * before the value.  Returns false, and does nothing, for a value that is long or has
+ * another kind of header.
  */
 static inline bool
-short_string_pack_from_tuple(Datum value, uint64 *words)
+short_string_pack_quickly(Datum value, uint64 *words)
 {
 	/* Zeros, then ones: read from a string's size, it keeps that many bytes. */
 	static const uint64 halves[] = {0, 0, PG_UINT64_MAX, PG_UINT64_MAX};
@@ -51,7 +53,7 @@ short_string_pack_from_tuple(Datum value, uint64 *words)
 	return true;
 }
 
-/* The string as a new varlena. */
+/* Returns the string as a new varlena. */
 static inline Datum
 short_string_unpack(const uint64 *words)
 {

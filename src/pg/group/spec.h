@@ -1,6 +1,6 @@
 /*
  * spec.h
- *	  What the planner tells the executor about an aggregation.
+ *	  An aggregation: its keys, its aggregates and its grouping sets.
  *
  * The planner decides everything here once.  The executor does not ask the
  * catalogs the same questions again, as their answers may have changed.
@@ -10,7 +10,7 @@
 
 #include "pg/support/compat.h"
 
-#include "nodes/plannodes.h"
+#include "nodes/primnodes.h"
 
 /* When two values of a key belong to one group. */
 typedef enum KeyEquality
@@ -24,77 +24,66 @@ typedef struct KeySpec
 {
 	Expr *expression;
 	KeyEquality equality;
-	Oid equals; /* for KEY_BY_OPERATOR */
+	Oid equals; /* the operator that the query groups by, if it does */
 } KeySpec;
 
+/* Each is a row of aggregate_kinds. */
 typedef enum AggregateKind
 {
 	AGGREGATE_ADD,		  /* adds its argument to a sketch */
 	AGGREGATE_ADD_FIELDS, /* the same for a row, whose fields are the arguments */
 	AGGREGATE_UNION,	  /* merges its argument into a sketch */
 	AGGREGATE_COUNT,	  /* counts rows, and has no argument */
-	AGGREGATE_SUM,		  /* this and the next three, of integers or points in time */
-	AGGREGATE_AVG,
-	AGGREGATE_MIN,
+	AGGREGATE_SUM,		  /* sum or avg of integers */
+	AGGREGATE_MIN,		  /* this and the next, of integers or points in time */
 	AGGREGATE_MAX,
-	AGGREGATE_GENERIC /* any other, through its own functions */
+	AGGREGATE_EXACT,  /* one of the server's, whose states combine to the same result */
+	AGGREGATE_GENERIC /* any other */
 } AggregateKind;
 
-static inline bool
-kind_is_sketch(AggregateKind kind)
-{
-	return kind == AGGREGATE_ADD || kind == AGGREGATE_ADD_FIELDS ||
-		   kind == AGGREGATE_UNION;
-}
-
-/* The lists hold numbers of input columns, from 0 for the first after the keys. */
+/* One state.  The integer lists hold numbers of operands, from 0. */
 typedef struct AggregateSpec
 {
-	Aggref *call;
+	List *calls; /* of Aggref: those that differ only in their final function */
 	AggregateKind kind;
-	List *conditions; /* booleans that a row must pass, in this order */
-	List *arguments;  /* read only for the rows that pass */
+	List *quals;	 /* booleans that a row must pass, in this order */
+	List *arguments; /* computed only for the rows that pass */
 } AggregateSpec;
 
 typedef struct SetSpec
 {
-	List *keys;		  /* numbers of the keys that it groups by, from 0 */
-	List *indicators; /* the value of each GROUPING() call */
+	List *keys;			   /* numbers of the keys that it groups by, from 0 */
+	List *grouping_values; /* the result of each GROUPING() call */
 } SetSpec;
 
 /*
- * Key i is input column i.  A node that merges has one packed state for each
- * aggregate after the keys, in place of conditions and arguments.  Its scan tuple
- * is the keys, the aggregates and the indicators, in that order.
+ * The node's inputs are the keys; then, if it merges, a packed state per aggregate;
+ * and then the operands.  Its scan tuple is the keys; then each call's result, or a
+ * packed state per aggregate; and then the GROUPING() calls.
  */
 typedef struct GroupingSpec
 {
-	List *keys;		  /* of KeySpec */
-	List *aggregates; /* of AggregateSpec */
-	List *indicators; /* of GroupingFunc */
-	List *sets;		  /* of SetSpec; NIL for a plain GROUP BY, and unless it merges */
-	bool merges;	  /* is its input packed states, rather than a table's rows? */
-	bool finishes;	  /* is its output results, rather than packed states? */
-	int likely_rows;  /* the planner's estimates, for one process */
+	List *keys;			  /* of KeySpec */
+	List *aggregates;	  /* of AggregateSpec */
+	List *grouping_calls; /* of GroupingFunc */
+	List *sets;			  /* of SetSpec; NIL for a plain GROUP BY */
+	bool merges;		  /* does its input have batches of packed states? */
+	bool finishes;		  /* is its output results, rather than packed states? */
+	int likely_rows;	  /* the planner's estimates, for one process */
 	int likely_groups;
 } GroupingSpec;
+
+/* Returns one of the calls, all of which have the same arguments. */
+static inline Aggref *
+aggregate_spec_call(const AggregateSpec *spec)
+{
+	return linitial_node(Aggref, spec->calls);
+}
 
 static inline Expr *
 aggregate_argument(const Aggref *call, int position)
 {
 	return list_nth_node(TargetEntry, call->args, position)->expr;
 }
-
-/* Fills custom_scan_tlist and custom_private, which copyObject can handle. */
-extern void grouping_spec_store(const GroupingSpec *spec, CustomScan *plan);
-
-/* The inverse.  The result points into the plan. */
-extern GroupingSpec *grouping_spec_load(const CustomScan *plan);
-
-/* The expressions of the node's scan tuple. */
-extern List *grouping_spec_outputs(const GroupingSpec *spec);
-
-/* Stands for an aggregate's packed state in a target list; its type is bytea. */
-extern Expr *packed_state_expression(const Aggref *call);
 
 #endif

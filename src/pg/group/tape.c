@@ -9,8 +9,13 @@
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
+#include "engine/bits.h"
+
 /* A power of two, which a memory context does not round up. */
 #define BLOCK_BYTES 8192
+
+/* Small partitions stay in the cache, and malloc keeps their memory for the next. */
+#define MAX_PARTITION_BITS 7
 
 struct TapeBlock
 {
@@ -19,6 +24,25 @@ struct TapeBlock
 };
 
 #define BLOCK_HEADER_BYTES offsetof(TapeBlock, records)
+
+/*
+ * Makes an empty store under the current context.  Returns by how many bits of a hash
+ * to partition at a time, so that the tapes' buffers are small beside the limit.
+ */
+int
+tape_store_init(TapeStore *store, Size memory_limit)
+{
+	Size block_size = ALLOCSET_DEFAULT_MAXSIZE;
+
+	while (block_size > memory_limit / 16 &&
+		   block_size > (Size) ALLOCSET_DEFAULT_INITSIZE)
+		block_size /= 2;
+	*store =
+		(TapeStore){.context = AllocSetContextCreate(
+						CurrentMemoryContext, "hll partitions",
+						ALLOCSET_DEFAULT_MINSIZE, ALLOCSET_SMALL_INITSIZE, block_size)};
+	return Min(ceil_log2(memory_limit / BLCKSZ) / 2, MAX_PARTITION_BITS);
+}
 
 static TapeBlock *
 allocate_block(const TapeStore *store, Size size)
@@ -79,7 +103,7 @@ tape_rewind(Tape *tape)
 				errmsg("could not rewind hll temporary file"));
 }
 
-/* Returns false at the end of the file, if that is allowed here. */
+/* Reads from the file.  Returns false at its end, if that is allowed here. */
 static bool
 read_bytes(BufFile *file, void *bytes, Size size, bool may_end)
 {
@@ -112,7 +136,7 @@ take_first_block(const TapeStore *store, Tape *tape)
 	return block;
 }
 
-/* Returns false at the end of the tape. */
+/* Moves on to the next block.  Returns false at the end of the tape. */
 bool
 tape_read_block(TapeStore *store, Tape *tape)
 {
@@ -127,7 +151,7 @@ tape_read_block(TapeStore *store, Tape *tape)
 	return true;
 }
 
-/* Blocks that were not read go with the store's context. */
+/* Deletes the tape's file.  Blocks that were not read go with the store's context. */
 void
 tape_close(Tape *tape)
 {

@@ -19,6 +19,13 @@ typedef struct TapeStore
 	uint64 disk_bytes;
 } TapeStore;
 
+/* For EXPLAIN. */
+typedef struct SpaceUsage
+{
+	Size peak_memory;
+	uint64 disk_bytes;
+} SpaceUsage;
+
 typedef struct TapeBlock TapeBlock;
 
 /* All zeros is an empty tape.  Records lie in "held", then "file", then "open". */
@@ -34,13 +41,14 @@ typedef struct Tape
 	bool oversized; /* is the open block one large record's? */
 } Tape;
 
+extern int tape_store_init(TapeStore *store, Size memory_limit);
 extern void tape_open_block(TapeStore *store, Tape *tape, Size size);
 extern void tape_put_away(TapeStore *store, Tape *tape);
 extern void tape_rewind(Tape *tape);
 extern bool tape_read_block(TapeStore *store, Tape *tape);
 extern void tape_close(Tape *tape);
 
-/* Where to write a record of at most "size" bytes, with no alignment. */
+/* Returns where to write a record of at most "size" bytes, with no alignment. */
 static inline char *
 tape_reserve(TapeStore *store, Tape *tape, Size size)
 {
@@ -56,7 +64,9 @@ tape_skip_to(Tape *tape, char *end_of_record)
 	tape->next = end_of_record;
 }
 
-/* A large record must not stay in the open block, which no limit counts. */
+/*
+ * Ends a record.  A large one must not stay in the open block, which no limit counts.
+ */
 static inline void
 tape_wrote(TapeStore *store, Tape *tape, char *end_of_record)
 {
@@ -66,8 +76,8 @@ tape_wrote(TapeStore *store, Tape *tape, char *end_of_record)
 }
 
 /*
- * After tape_rewind: the next record, or NULL at the end.  It is good until the next
- * call, before which the caller must skip over it.
+ * Returns the next record of a rewound tape, or NULL at the end.  The caller must skip
+ * over it.  It is good until a call finds that its block has no more records.
  */
 static inline char *
 tape_peek(TapeStore *store, Tape *tape)

@@ -9,25 +9,27 @@
 #include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
+#include "optimizer/plancat.h"
 #include "optimizer/planmain.h"
+#include "optimizer/tlist.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
+#include "utils/syscache.h"
 
+#include "pg/group/aggregates.h"
 #include "pg/support/catalog.h"
 
-/* Users' own aggregates count too, if their state is ours. */
-static AggregateKind
-sketch_kind(const AggTransInfo *state)
+/*
+ * Says what an aggregate does with a sketch.  Users' own count too, if their state is
+ * ours.
+ */
+static Transition
+transition_of(const AggTransInfo *state)
 {
-	Transition transition =
-		classify_transition(state->transfn_oid, state->deserialfn_oid);
-
-	return transition == TRANSITION_FOREIGN ? AGGREGATE_GENERIC
-		   : transition == TRANSITION_UNION ? AGGREGATE_UNION
-											: AGGREGATE_ADD;
+	return classify_transition(state->transfn_oid, state->deserialfn_oid);
 }
 
-/* A query with no sketch in it is none of our business. */
+/* Does the query have an aggregate of ours?  If not, it is none of our business. */
 bool
 query_has_sketch(const PlannerInfo *root)
 {
@@ -35,7 +37,7 @@ query_has_sketch(const PlannerInfo *root)
 
 	foreach (cell, root->aggtransinfos)
 	{
-		if (sketch_kind(lfirst(cell)) != AGGREGATE_GENERIC)
+		if (transition_of(lfirst(cell)) != TRANSITION_FOREIGN)
 			return true;
 	}
 	return false;
@@ -47,25 +49,43 @@ state_of(const PlannerInfo *root, const Aggref *call)
 	return list_nth(root->aggtransinfos, call->aggtransno);
 }
 
-Oid
-transition_function(const PlannerInfo *root, const Aggref *call)
+/* Returns the cost of giving the aggregate one row, apart from its arguments. */
+Cost
+aggregate_cost_per_row(PlannerInfo *root, const AggregateSpec *aggregate)
 {
-	return state_of(root, call)->transfn_oid;
+	QualCost cost = {0};
+
+	add_function_cost(root, state_of(root, aggregate_spec_call(aggregate))->transfn_oid,
+					  NULL, &cost);
+	return cost.per_tuple *
+		   (aggregate_kinds[aggregate->kind].is_loop ? BATCH_COST_SHARE : 1);
 }
 
-bool
-hashes_natively(const PlannerInfo *root, const Aggref *call)
+static bool
+type_is_exact(Oid type)
 {
-	const AggTransInfo *state = state_of(root, call);
+	return type == INT2OID || type == INT4OID || type == INT8OID ||
+		   type == NUMERICOID || type == BOOLOID;
+}
 
-	return classify_transition(state->transfn_oid, state->deserialfn_oid) ==
-		   TRANSITION_ADD_VALUE;
+/* Is it the server's min or max, or its arithmetic on types that are never rounded? */
+static bool
+combines_exactly(const Aggref *call)
+{
+	bool exact = type_is_exact(call->aggtype);
+	ListCell *cell;
+
+	foreach (cell, call->aggargtypes)
+		exact &= type_is_exact(lfirst_oid(cell));
+	return call->aggfnoid < FirstNormalObjectId &&
+		   (exact || OidIsValid(GetSysCacheOid1(AGGFNOID, Anum_pg_aggregate_aggsortop,
+												ObjectIdGetDatum(call->aggfnoid))));
 }
 
 static AggregateKind
-builtin_kind(Oid aggregate)
+kind_of_other(const Aggref *call)
 {
-	switch (aggregate)
+	switch (call->aggfnoid)
 	{
 		case F_COUNT_:
 		case F_COUNT_ANY:
@@ -73,11 +93,10 @@ builtin_kind(Oid aggregate)
 		case F_SUM_INT2:
 		case F_SUM_INT4:
 		case F_SUM_INT8:
-			return AGGREGATE_SUM;
 		case F_AVG_INT2:
 		case F_AVG_INT4:
 		case F_AVG_INT8:
-			return AGGREGATE_AVG;
+			return AGGREGATE_SUM;
 		case F_MIN_INT2:
 		case F_MIN_INT4:
 		case F_MIN_INT8:
@@ -93,16 +112,16 @@ builtin_kind(Oid aggregate)
 		case F_MAX_TIMESTAMPTZ:
 			return AGGREGATE_MAX;
 		default:
-			return AGGREGATE_GENERIC;
+			return combines_exactly(call) ? AGGREGATE_EXACT : AGGREGATE_GENERIC;
 	}
 }
 
 static bool
-has_constant_parameters(const List *arguments)
+has_constant_parameters(const Aggref *call)
 {
-	for (int i = 1; i < list_length(arguments); i++)
+	for (int i = 1; i < list_length(call->args); i++)
 	{
-		const Const *parameter = list_nth(arguments, i);
+		const Const *parameter = (Const *) aggregate_argument(call, i);
 
 		if (!IsA(parameter, Const) || parameter->constisnull)
 			return false;
@@ -110,14 +129,25 @@ has_constant_parameters(const List *arguments)
 	return true;
 }
 
-/* Is the value ROW(...), to be hashed as the chain of its fields? */
-static bool
-is_plain_row(const Request *request, const Aggref *call)
+static AggregateKind
+kind_of(const PlannerInfo *root, const Aggref *call)
 {
+	Transition transition = transition_of(state_of(root, call));
+
+	if (transition == TRANSITION_FOREIGN)
+		return kind_of_other(call);
+	if (transition == TRANSITION_UNION)
+		return AGGREGATE_UNION;
+	if (!has_constant_parameters(call))
+		return AGGREGATE_GENERIC;
+
+	/* ROW(...) is hashed as the chain of its fields. */
 	const RowExpr *row = (RowExpr *) aggregate_argument(call, 0);
 
-	return IsA(row, RowExpr) && row->row_typeid == RECORDOID && row->args != NIL &&
-		   hashes_natively(request->root, call);
+	return transition == TRANSITION_ADD_VALUE && IsA(row, RowExpr) &&
+				   row->row_typeid == RECORDOID && row->args != NIL
+			   ? AGGREGATE_ADD_FIELDS
+			   : AGGREGATE_ADD;
 }
 
 /* Returns the numbers of these expressions.  Aggregates share equal ones. */
@@ -152,66 +182,68 @@ is_not_null(Expr *value)
 	return (Expr *) test;
 }
 
-static void
-describe_aggregate(Request *request, Aggref *call, AggregateSpec *aggregate)
+static AggregateSpec *
+describe_aggregate(Request *request, Aggref *call, AggregateKind kind)
 {
-	AggregateKind kind = sketch_kind(state_of(request->root, call));
-	List *conditions = make_ands_implicit(call->aggfilter);
-	List *arguments = NIL;
-	ListCell *cell;
+	AggregateSpec *aggregate = palloc(sizeof(AggregateSpec));
+	List *quals = make_ands_implicit(call->aggfilter);
+	List *arguments = get_tlist_exprs(call->args, true);
 
-	foreach (cell, call->args)
-		arguments = lappend(arguments, lfirst_node(TargetEntry, cell)->expr);
-	if (kind == AGGREGATE_GENERIC)
-		kind = builtin_kind(call->aggfnoid);
-	else if (kind == AGGREGATE_ADD && !has_constant_parameters(arguments))
-		kind = AGGREGATE_GENERIC;
-	else
+	if (aggregate_kinds[kind].is_sketch)
 	{
 		/* The plan relies on what that function is, so must not outlive it. */
 		record_plan_function_dependency(request->root,
-										transition_function(request->root, call));
-		arguments = list_truncate(arguments, 1);
-	}
-
-	if (kind == AGGREGATE_ADD && is_plain_row(request, call))
-	{
-		kind = AGGREGATE_ADD_FIELDS;
-		arguments = castNode(RowExpr, aggregate_argument(call, 0))->args;
+										state_of(request->root, call)->transfn_oid);
+		arguments = kind == AGGREGATE_ADD_FIELDS
+						? linitial_node(RowExpr, arguments)->args
+						: list_truncate(arguments, 1);
 	}
 	else if (kind == AGGREGATE_COUNT && arguments != NIL)
 	{
-		conditions = lappend(list_copy(conditions), is_not_null(linitial(arguments)));
+		quals = lappend(list_copy(quals), is_not_null(linitial(arguments)));
 		arguments = NIL;
 	}
-	*aggregate = (AggregateSpec){.call = call, .kind = kind};
-	aggregate->conditions = add_operands(request, conditions);
+	*aggregate = (AggregateSpec){.calls = list_make1(call), .kind = kind};
+	aggregate->quals = add_operands(request, quals);
 	aggregate->arguments = add_operands(request, arguments);
+	return aggregate;
 }
 
-/* Adds the call to the request's aggregates, unless it is there. */
+/*
+ * Adds a call to the request's aggregates.  Returns false if the node cannot serve it.
+ */
 bool
-understand_aggregate(Request *request, Aggref *call)
+request_add_aggregate(Request *request, Aggref *call)
 {
+	const PlannerInfo *root = request->root;
+	AggregateKind kind = kind_of(root, call);
 	ListCell *cell;
 
-	foreach (cell, request->spec.aggregates)
-	{
-		if (equal(((AggregateSpec *) lfirst(cell))->call, call))
-			return true;
-	}
-	if (request->root->numOrderedAggs > 0)
-		return refuse(request, "An aggregate has DISTINCT or ORDER BY.");
-	if (request->root->hasNonPartialAggs || request->root->hasNonSerialAggs)
-		return refuse(request, "An aggregate cannot combine partial results.");
+	if (root->numOrderedAggs > 0)
+		return request_refuse(request, "An aggregate has DISTINCT or ORDER BY.");
+	if (root->hasNonPartialAggs || root->hasNonSerialAggs)
+		return request_refuse(request, "An aggregate cannot combine partial results.");
 	if (func_parallel(call->aggfnoid) != PROPARALLEL_SAFE &&
-		!kind_is_sketch(sketch_kind(state_of(request->root, call))))
-		return refuse(request, "An aggregate is not declared PARALLEL SAFE.");
+		transition_of(state_of(root, call)) == TRANSITION_FOREIGN)
+		return request_refuse(request, "An aggregate is not declared PARALLEL SAFE.");
+	if (expression_is_volatile(root, (Node *) list_make2(call->args, call->aggfilter)))
+		return request_refuse(
+			request, "An aggregate's argument or FILTER calls a volatile function.");
 	Assert(call->aggkind == AGGKIND_NORMAL && call->agglevelsup == 0);
 
-	AggregateSpec *aggregate = palloc(sizeof(AggregateSpec));
+	/* Calls share a state where the server's would. */
+	foreach (cell, request->spec.aggregates)
+	{
+		AggregateSpec *aggregate = lfirst(cell);
 
-	describe_aggregate(request, call, aggregate);
-	request->spec.aggregates = lappend(request->spec.aggregates, aggregate);
-	return check_expression(request, (Node *) list_make2(call->args, call->aggfilter));
+		if (aggregate->kind == kind &&
+			aggregate_spec_call(aggregate)->aggtransno == call->aggtransno)
+		{
+			aggregate->calls = list_append_unique(aggregate->calls, call);
+			return true;
+		}
+	}
+	request->spec.aggregates =
+		lappend(request->spec.aggregates, describe_aggregate(request, call, kind));
+	return true;
 }

@@ -1,6 +1,6 @@
 /*
  * hook.c
- *	  The planner hook that offers the direct scan, and says why when it does not.
+ *	  The planner hook that offers our paths, and says why when it does not.
  */
 #include "pg/plan/hook.h"
 
@@ -19,10 +19,11 @@ static List *
 make_paths(Request *request)
 {
 	if (!setting_value(SETTING_ENABLE_DIRECT_SCAN))
-		refuse(request, "hll.enable_direct_scan is off.");
-	else if (understand_query(request))
-		return IS_JOIN_REL(request->input) ? paths_for_join(request)
-										   : paths_for_table(request);
+		request_refuse(request, "hll.enable_direct_scan is off.");
+	else if (IS_DUMMY_REL(request->input))
+		request_refuse(request, "The planner has proved that no row matches.");
+	else if (request_analyze(request))
+		return aggregation_paths(request);
 	return NIL;
 }
 
@@ -40,14 +41,21 @@ lowest_cost(const List *paths)
 static void
 explain_offer(const Request *request, const List *paths)
 {
-	if (paths == NIL)
-		ereport(NOTICE, errmsg("the direct scan cannot serve this aggregation"),
-				errdetail_internal("%s", request->refusal));
-	else if (request->output->pathlist != NIL)
-		ereport(
-			NOTICE, errmsg("the direct scan can serve this aggregation"),
-			errdetail("Its estimated cost is %.0f, and the ordinary plan's is %.0f.",
-					  lowest_cost(paths), lowest_cost(request->output->pathlist)));
+	StringInfoData detail;
+	ListCell *cell;
+
+	initStringInfo(&detail);
+	if (paths != NIL && request->output->pathlist != NIL)
+		appendStringInfo(&detail,
+						 "Its estimated cost is %.0f, and the ordinary plan's is %.0f.",
+						 lowest_cost(paths), lowest_cost(request->output->pathlist));
+	foreach (cell, request->reasons)
+		appendStringInfo(&detail, "%s%s", detail.len > 0 ? "\n" : "",
+						 strVal(lfirst(cell)));
+	ereport(NOTICE,
+			paths == NIL ? errmsg("the direct scan cannot serve this aggregation")
+						 : errmsg("the direct scan can serve this aggregation"),
+			errdetail_internal("%s", detail.data));
 }
 
 static void
@@ -67,7 +75,7 @@ offer_paths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input,
 	List *paths = make_paths(&request);
 	ListCell *cell;
 
-	Assert(paths != NIL || request.refusal != NULL);
+	Assert(paths != NIL || request.reasons != NIL);
 	if (setting_value(SETTING_EXPLAIN_DIRECT_SCAN))
 		explain_offer(&request, paths);
 	foreach (cell, paths)
@@ -92,21 +100,23 @@ last_turn(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input,
 	offer_paths(root, stage, input, output, extra);
 }
 
-/* Once, when the library is loaded. */
+/* Registers the nodes and the hook.  Call it once, when the library is loaded. */
 void
 direct_scan_install(void)
 {
 	RegisterCustomScanMethods(&direct_scan_methods);
+	RegisterCustomScanMethods(&lookup_node_methods);
+	RegisterCustomScanMethods(&project_node_methods);
 	RegisterCustomScanMethods(&aggregate_node_methods);
 	before_first_turn = create_upper_paths_hook;
 	create_upper_paths_hook = first_turn;
 }
 
 /*
- * An extension that was loaded after us may throw away all paths but its own, as
- * TimescaleDB does.  That costs speed and nothing else, since our paths are opaque
- * and cannot be taken apart.  To keep the speed too, this moves our turn after it.
- * Call it while planning, when a session's extensions have been loaded.
+ * Moves our hook after any that was installed since.  Such an extension may throw away
+ * all paths but its own, as TimescaleDB does.  That would cost speed and nothing else,
+ * since our paths cannot be taken apart.  Call it while planning, when a session's
+ * extensions have been loaded.
  */
 void
 direct_scan_take_last_turn(void)

@@ -11,18 +11,21 @@
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
-#include "optimizer/plancat.h"
 
 #include "engine/sketch.h"
 #include "pg/exec/nodes.h"
+#include "pg/group/aggregates.h"
 
 /* A sketch and its first list, with their allocation headers; and any other state. */
 #define SMALLEST_SKETCH_BYTES 160
 #define OTHER_STATE_BYTES 24
 
-/* Packing a state and merging it again costs this many operators, and one more... */
+/*
+ * Packing a state and merging it again costs this many operators, and more if it is
+ * large.
+ */
 #define PACKING_OPERATORS 4
-#define PACKED_BYTES_AN_OPERATOR 32 /* ...for each so many bytes */
+#define PACKED_BYTES_PER_OPERATOR 32
 
 /* Setting the nodes up costs about as much as this many rows. */
 #define STARTUP_ROWS 20
@@ -31,35 +34,31 @@ typedef struct AggregateNodePath
 {
 	CustomPath custom;
 	GroupingSpec spec;
+	List *inputs; /* the spec's; NIL if they are the child's columns, in order */
 	List *having;
 } AggregateNodePath;
 
-static Cost
-cost_of_condition(PlannerInfo *root, Node *condition)
+/* Returns the node that holds the inputs' expressions. */
+static Plan *
+plan_project_node(PlannerInfo *root, const AggregateNodePath *path, Plan *child)
 {
-	QualCost cost;
+	const Path *child_path = linitial(path->custom.custom_paths);
+	CustomScan *project = makeNode(CustomScan);
+	Plan *plan = &project->scan.plan;
 
-	cost_qual_eval_node(&cost, condition, root);
-	return cost.per_tuple;
-}
-
-/* The server's order for HAVING, in which one condition may guard another. */
-static List *
-cheapest_first(PlannerInfo *root, const List *conditions)
-{
-	List *sorted = NIL;
-	ListCell *cell;
-
-	foreach (cell, conditions)
-	{
-		Cost cost = cost_of_condition(root, lfirst(cell));
-		int place = list_length(sorted);
-
-		while (place > 0 && cost_of_condition(root, list_nth(sorted, place - 1)) > cost)
-			place--;
-		sorted = list_insert_nth(sorted, place, lfirst(cell));
-	}
-	return sorted;
+	project->methods = &project_node_methods;
+	project->custom_plans = list_make1(child);
+	project->custom_scan_tlist =
+		target_list_of(plain_expressions(root, child_path->pathtarget->exprs));
+	project->custom_exprs =
+		(List *) copyObjectImpl(plain_expressions(root, path->inputs));
+	plan->startup_cost = child->startup_cost;
+	plan->total_cost = child->total_cost;
+	plan->plan_rows = child->plan_rows;
+	plan->plan_width = child->plan_width;
+	plan->parallel_safe = path->custom.path.parallel_safe;
+	COPY_DISABLED_NODES(plan, child);
+	return plan;
 }
 
 static Plan *
@@ -70,34 +69,36 @@ plan_aggregate_node(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom,
 	CustomScan *plan = makeNode(CustomScan);
 
 	plan->methods = &aggregate_node_methods;
-	plan->custom_plans = children;
+	plan->custom_plans =
+		path->inputs != NIL
+			? list_make1(plan_project_node(root, path, linitial(children)))
+			: children;
 	plan->scan.plan.targetlist = target_list;
-	plan->scan.plan.qual = cheapest_first(root, path->having);
+	plan->scan.plan.qual = quals_in_order(root, path->having);
 	grouping_spec_store(&path->spec, plan);
 	return &plan->scan.plan;
 }
 
-static const CustomPathMethods path_methods = {
-	.CustomName = AGGREGATE_NODE_NAME,
-	.PlanCustomPath = plan_aggregate_node,
-};
-
-/* Unlike the aggregates' declared size, this knows how many rows a group has. */
+/*
+ * Returns a group's memory.  Unlike the declared size, this knows how many rows it has.
+ */
 static double
-group_bytes(const Request *request, double rows_each)
+group_bytes(const Request *request, double rows_per_group)
 {
 	double bytes = 0;
 	ListCell *cell;
 
 	foreach (cell, request->spec.aggregates)
-		bytes += kind_is_sketch(((AggregateSpec *) lfirst(cell))->kind)
+		bytes += aggregate_kinds[((AggregateSpec *) lfirst(cell))->kind].is_sketch
 					 ? SMALLEST_SKETCH_BYTES +
-						   Min(rows_each * sizeof(Entry), 1 << DEFAULT_PRECISION)
+						   Min(rows_per_group * sizeof(Entry), 1 << DEFAULT_PRECISION)
 					 : OTHER_STATE_BYTES;
 	return bytes;
 }
 
-/* Past hash_mem, each input of "width" bytes is written out and read back. */
+/*
+ * Returns the cost of writing and reading inputs of "width" bytes, if memory is short.
+ */
 static Cost
 spill_cost(double memory, double inputs, double width)
 {
@@ -106,8 +107,9 @@ spill_cost(double memory, double inputs, double width)
 			   : 0;
 }
 
+/* Returns the cost of adding one row to one group. */
 static Cost
-cost_of_a_row(const Request *request, const List *keys)
+cost_per_row(const Request *request, const List *keys)
 {
 	Cost total = 0;
 	ListCell *cell;
@@ -118,39 +120,17 @@ cost_of_a_row(const Request *request, const List *keys)
 									 ? BATCH_COST_SHARE
 									 : 1);
 	foreach (cell, request->spec.aggregates)
-	{
-		const AggregateSpec *aggregate = lfirst(cell);
-		bool is_loop =
-			aggregate->kind != AGGREGATE_UNION && aggregate->kind != AGGREGATE_GENERIC;
-		QualCost cost = {0};
-
-		add_function_cost(request->root,
-						  transition_function(request->root, aggregate->call), NULL,
-						  &cost);
-		total += cost.per_tuple * (is_loop ? BATCH_COST_SHARE : 1);
-	}
+		total += aggregate_cost_per_row(request->root, lfirst(cell));
 	return total;
 }
 
-/* To a join it is the table, but with other outputs, and its conditions are done. */
-static RelOptInfo *
-grouped_table(const RelOptInfo *table, const Path *groups)
-{
-	RelOptInfo *rel = memcpy(palloc(sizeof(RelOptInfo)), table, sizeof(RelOptInfo));
-
-	rel->reloptkind = RELOPT_UPPER_REL;
-	rel->baserestrictinfo = NIL;
-	rel->reltarget = groups->pathtarget;
-	rel->rows = groups->rows;
-	rel->consider_parallel = groups->parallel_safe;
-	return rel;
-}
-
-/* "work" is the cost of taking in the child's rows. */
+/* Returns the node's path.  "work" is the cost of taking in the child's rows. */
 static Path *
-create_node_path(const Request *request, GroupingSpec spec, Path *child, double groups,
-				 Cost work)
+create_node_path(const Request *request, GroupingSpec spec, Path *child, List *inputs,
+				 double groups, Cost work)
 {
+	static const CustomPathMethods methods = {.CustomName = AGGREGATE_NODE_NAME,
+											  .PlanCustomPath = plan_aggregate_node};
 	AggregateNodePath *node =
 		(AggregateNodePath *) newNode(sizeof(AggregateNodePath), T_CustomPath);
 	Path *path = &node->custom.path;
@@ -159,22 +139,20 @@ create_node_path(const Request *request, GroupingSpec spec, Path *child, double 
 	spec.likely_rows = (int) Min(child->rows, PG_INT32_MAX);
 	spec.likely_groups = (int) Min(groups, PG_INT32_MAX);
 	node->spec = spec;
-	node->custom.methods = &path_methods;
+	node->inputs = inputs;
+	node->custom.methods = &methods;
 	node->custom.custom_paths = list_make1(child);
-	path->pathtype = T_CustomScan;
-	path->parallel_safe = child->parallel_safe && request->output->consider_parallel;
-	path->parallel_workers = child->parallel_workers;
+	inherit_from_child(path, child);
+	path->parent = request->output;
+	path->parallel_safe &= request->output->consider_parallel;
 	path->rows = groups;
-	COPY_DISABLED_NODES(path, child);
 	path->startup_cost = child->total_cost + work + STARTUP_ROWS * cpu_tuple_cost;
 	path->total_cost = path->startup_cost + groups * cpu_tuple_cost;
 	if (!spec.finishes)
 	{
-		path->pathtarget = target_of(request, grouping_spec_outputs(&spec));
-		path->parent = grouped_table(child->parent, path);
+		path->pathtarget = path_target_of(request->root, grouping_spec_outputs(&spec));
 		return path;
 	}
-	path->parent = request->output;
 	path->pathtarget = request->output->reltarget;
 	node->having = request->having;
 	cost_qual_eval(&having, node->having, request->root);
@@ -187,113 +165,160 @@ create_node_path(const Request *request, GroupingSpec spec, Path *child, double 
 	return path;
 }
 
-/* Aggregates the table's rows, by the spec's keys. */
-static Path *
-rows_path(const Request *request, const DirectTable *table, GroupingSpec spec,
-		  int workers)
+/* Returns the number of groups that the spec makes of so many rows, in all its sets. */
+static double
+count_groups(const Request *request, const GroupingSpec *spec, double rows)
 {
-	List *keys = key_inputs(request, spec.keys);
-	Path *scan = table_scan_path(request, table,
-								 list_concat_copy(keys, request->operands), workers);
-	double groups = estimate_groups(request->root, keys, scan->rows, NULL);
+	List *keys = key_expressions(request, spec->keys);
+	double groups = 0;
+	ListCell *set;
+	ListCell *cell;
 
-	return create_node_path(
-		request, spec, scan, groups,
-		scan->rows * cost_of_a_row(request, spec.keys) +
-			spill_cost(groups * group_bytes(request, scan->rows / groups), scan->rows,
-					   scan->pathtarget->width));
+	if (spec->sets == NIL)
+		return estimate_group_count(request->root, keys, rows, NULL);
+	foreach (set, spec->sets)
+	{
+		List *kept = NIL;
+
+		foreach (cell, ((SetSpec *) lfirst(set))->keys)
+			kept = lappend(kept, list_nth(keys, lfirst_int(cell)));
+		groups += estimate_group_count(request->root, kept, rows, NULL);
+	}
+	return groups;
 }
 
-/* Gives the keys, as key_inputs has them, and then each aggregate's packed state. */
+/* Returns a path that aggregates so many of an input's rows, as the spec says. */
+static Path *
+rows_path(const Request *request, Path *input, double rows, GroupingSpec spec)
+{
+	List *inputs = list_concat(key_expressions(request, spec.keys), request->operands);
+	double groups = count_groups(request, &spec, rows);
+	double additions = rows * Max(list_length(spec.sets), 1);
+	QualCost computing;
+
+	cost_qual_eval(&computing, list_difference(inputs, input->pathtarget->exprs),
+				   request->root);
+	return create_node_path(
+		request, spec, input, inputs, groups,
+		computing.startup + rows * computing.per_tuple +
+			additions * cost_per_row(request, spec.keys) +
+			spill_cost(groups * group_bytes(request, additions / groups), additions,
+					   input->pathtarget->width));
+}
+
+/*
+ * Returns a path that gives the keys, as key_expressions has them, and the packed
+ * states.
+ */
 Path *
-partial_path(const Request *request, const DirectTable *table, List *keys, int workers)
+partial_aggregate_path(const Request *request, Path *input, double rows, List *keys)
 {
 	GroupingSpec spec = {.aggregates = request->spec.aggregates};
-	List *inputs = key_inputs(request, keys);
+	List *expressions = key_expressions(request, keys);
 	ListCell *cell;
 
 	foreach (cell, keys)
 	{
 		KeySpec key = *(KeySpec *) lfirst(cell);
 
-		key.expression = list_nth(inputs, foreach_current_index(cell));
-		spec.keys = append_key(spec.keys, key);
+		key.expression = list_nth(expressions, foreach_current_index(cell));
+		spec.keys = key_specs_append(spec.keys, key);
 	}
-	return rows_path(request, table, spec, workers);
+	return rows_path(request, input, rows, spec);
 }
 
+/*
+ * Returns a path for the query's result, from one that gives packed states.  "inputs"
+ * is as the GroupingSpec has them, or NIL if the path gives just the keys and the
+ * states.
+ */
 Path *
-gather_path(const Request *request, Path *partial)
-{
-	double rows = partial->rows * partial->parallel_workers;
-
-	return (Path *) create_gather_path(request->root, partial->parent, partial,
-									   partial->pathtarget, NULL, &rows);
-}
-
-static double
-count_result_groups(const Request *request)
-{
-	List *keys = key_inputs(request, request->spec.keys);
-	double rows = request->input->rows;
-	double groups = 0;
-	ListCell *set;
-	ListCell *cell;
-
-	if (request->spec.sets == NIL)
-		return estimate_groups(request->root, keys, rows, NULL);
-	foreach (set, request->spec.sets)
-	{
-		List *kept = NIL;
-
-		foreach (cell, ((SetSpec *) lfirst(set))->keys)
-			kept = lappend(kept, list_nth(keys, lfirst_int(cell)));
-		groups += estimate_groups(request->root, kept, rows, NULL);
-	}
-	return groups;
-}
-
-/* The query's result, from a path that gives its keys and packed states. */
-Path *
-finalize_path(const Request *request, Path *states)
+finalize_path(const Request *request, Path *states, List *inputs)
 {
 	GroupingSpec spec = request->spec;
-	double groups = count_result_groups(request);
+	double groups = count_groups(request, &spec, request->input->rows);
 	double merges = states->rows * Max(list_length(spec.sets), 1);
 	double bytes = group_bytes(request, request->input->rows / states->rows);
 	double operators = list_length(spec.keys) +
 					   list_length(spec.aggregates) * PACKING_OPERATORS +
-					   bytes / PACKED_BYTES_AN_OPERATOR;
+					   bytes / PACKED_BYTES_PER_OPERATOR;
 
 	spec.merges = spec.finishes = true;
 	return create_node_path(
-		request, spec, states, groups,
+		request, spec, states, inputs, groups,
 		merges * operators * cpu_operator_cost +
 			spill_cost(groups * group_bytes(request, request->input->rows / groups),
 					   merges, bytes / 2));
 }
 
-/* For a query on one table: a serial path and perhaps a parallel one; or NIL. */
-List *
-paths_for_table(Request *request)
+static List *
+needed_columns(const Request *request)
 {
-	GroupingSpec whole = request->spec;
-	DirectTable table;
+	return columns_of(
+		request->root,
+		list_concat(key_expressions(request, request->spec.keys), request->operands));
+}
 
-	if (!understand_table(request, request->input, &table))
-		return NIL;
-	whole.finishes = true;
+/* Returns the paths that run in one process, though their input may have workers. */
+static List *
+serial_paths(Request *request)
+{
+	Path *input = request->keys_are_given ? NULL
+										  : serial_input_path(request, request->input,
+															  needed_columns(request));
+	GroupingSpec spec = request->spec;
 
-	List *paths = list_make1(
-		whole.sets == NIL
-			? rows_path(request, &table, whole, 0)
-			: finalize_path(request, partial_path(request, &table, whole.keys, 0)));
-	int workers = request->output->consider_parallel ? table_workers(&table) : 0;
+	if (input == NULL)
+		input = request->input->cheapest_total_path;
+	spec.finishes = true;
 
-	if (workers == 0)
-		return paths;
-	return lappend(
-		paths, finalize_path(request,
-							 gather_path(request, partial_path(request, &table,
-															   whole.keys, workers))));
+	List *paths = list_make1(rows_path(request, input, input->rows, spec));
+
+	/* Aggregating once, by all the keys, spares the grouping sets most of the rows. */
+	if (spec.sets != NIL && aggregates_may_split(spec.aggregates))
+		paths =
+			lappend(paths, finalize_path(request,
+										 partial_aggregate_path(request, input,
+																input->rows, spec.keys),
+										 NIL));
+	return paths;
+}
+
+/* Returns the path in which workers aggregate, or NULL. */
+static Path *
+parallel_path(Request *request)
+{
+	Path *model =
+		request->output->consider_parallel ? partial_model(request->input) : NULL;
+
+	if (model == NULL)
+		return NULL;
+	request->for_workers = true;
+
+	Path *input = request->keys_are_given
+					  ? NULL
+					  : input_path(request, model, needed_columns(request));
+	Path *partial = partial_aggregate_path(request, input != NULL ? input : model,
+										   model->rows, request->spec.keys);
+	double rows = partial->rows * partial->parallel_workers;
+
+	request->for_workers = false;
+	Assert(partial->parallel_safe && partial->parallel_workers > 0);
+	return finalize_path(request,
+						 (Path *) create_gather_path(request->root, request->output,
+													 partial, partial->pathtarget, NULL,
+													 &rows),
+						 NIL);
+}
+
+/* Returns our paths for a request that has been analyzed.  There is at least one. */
+List *
+aggregation_paths(Request *request)
+{
+	List *paths = serial_paths(request);
+	Path *parallel = parallel_path(request);
+	Path *calendar = request->keys_are_given ? NULL : calendar_join_path(request);
+
+	paths = parallel != NULL ? lappend(paths, parallel) : paths;
+	return calendar != NULL ? lappend(paths, calendar) : paths;
 }

@@ -1,20 +1,54 @@
 /*
  * paths.h
- *	  Whole paths for an aggregation, and the steps that they are made of.
+ *	  The paths of our nodes.
+ *
+ * A "model" is one of the planner's own paths.  A path made from it gives the same
+ *rows, and is partial if the model is.
  */
 #ifndef HLL_PATHS_H
 #define HLL_PATHS_H
 
-#include "pg/plan/tables.h"
+#include "pg/plan/request.h"
 
 /* paths.c */
-extern Path *partial_path(const Request *request, const DirectTable *table, List *keys,
-						  int workers);
-extern Path *gather_path(const Request *request, Path *partial);
-extern Path *finalize_path(const Request *request, Path *states);
-extern List *paths_for_table(Request *request);
+extern List *aggregation_paths(Request *request);
+extern Path *partial_aggregate_path(const Request *request, Path *input, double rows,
+									List *keys);
+extern Path *finalize_path(const Request *request, Path *states, List *inputs);
 
-/* join.c */
-extern List *paths_for_join(Request *request);
+/* input_path.c */
+extern Path *bare_path(Path *path);
+extern Path *serial_model(RelOptInfo *rel);
+extern Path *partial_model(RelOptInfo *rel);
+extern Path *input_path(Request *request, Path *model, List *columns);
+extern Path *serial_input_path(Request *request, RelOptInfo *rel, List *columns);
+extern void inherit_from_child(Path *path, const Path *child);
+
+/* scan_path.c */
+extern Path *direct_scan_path(Request *request, Path *model, List *columns);
+extern Path *chunk_append_path(Request *request, Path *model);
+
+/*
+ * One join, as a lookup would do it.  The quals are bare expressions, in their order.
+ */
+typedef struct LookupPlan
+{
+	JoinType type;
+	bool single_match;
+	int gate_columns;
+	List *keys;
+	List *join_quals;
+	List *filter;
+} LookupPlan;
+
+/* lookup_path.c */
+extern bool classify_join_quals(Request *request, const JoinPath *model,
+								LookupPlan *plan);
+extern Path *create_lookup_path(const Request *request, LookupPlan plan, Path *outer,
+								Path *inner, List *columns, double rows);
+extern Path *lookup_path(Request *request, JoinPath *model, List *columns);
+
+/* calendar.c */
+extern Path *calendar_join_path(Request *request);
 
 #endif

@@ -6,109 +6,22 @@
 
 #include "access/htup_details.h"
 #include "nodes/nodeFuncs.h"
-#include "optimizer/clauses.h"
-#include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/tlist.h"
-#include "rewrite/rewriteManip.h"
-#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
-static bool
-uses_system_column(Node *node, void *context)
-{
-	if (node == NULL)
-		return false;
-	if (IsA(node, Var))
-		return ((Var *) node)->varattno < 0;
-	return expression_tree_walker(node, uses_system_column, context);
-}
+#include "pg/support/equality.h"
 
-/* Anywhere in it: a planned subquery no longer shows in its expression. */
-bool
-query_is_volatile(const PlannerInfo *root)
-{
-	ListCell *cell;
-
-	foreach (cell, root->glob->subroots)
-	{
-		const PlannerInfo *subquery = lfirst(cell);
-
-		if (subquery != NULL && contain_volatile_functions((Node *) subquery->parse))
-			return true;
-	}
-	return contain_volatile_functions((Node *) root->parse);
-}
-
-/* Can the scan evaluate it: from a row's ordinary columns, in any order of rows? */
-bool
-check_expression(Request *request, Node *expression)
-{
-	if (uses_system_column(expression, NULL))
-		return refuse(request, "The query uses a system column.");
-	if (contain_volatile_functions(expression) ||
-		(contain_subplans(expression) && query_is_volatile(request->root)))
-		return refuse(request, "The query calls a volatile function for each row.");
-	if (expression_returns_set(expression))
-		return refuse(request, "The query groups by a set-returning function.");
-	return true;
-}
-
-/* The expressions that give these keys, as they are before any grouping. */
+/* Returns a new list of the expressions that give these keys, before any grouping. */
 List *
-key_inputs(const Request *request, const List *keys)
+key_expressions(const Request *request, const List *keys)
 {
-	List *inputs = NIL;
+	List *expressions = NIL;
 	ListCell *cell;
 
 	foreach (cell, keys)
-		inputs = lappend(inputs, ((KeySpec *) lfirst(cell))->expression);
-	return (List *) BEFORE_GROUPING_SETS(request->root, (Node *) inputs);
-}
-
-/* With its cost and width.  It keeps the list. */
-PathTarget *
-target_of(const Request *request, List *expressions)
-{
-	PathTarget *target = create_empty_pathtarget();
-
-	target->exprs = expressions;
-	return set_pathtarget_cost_width(request->root, target);
-}
-
-/*
- * B-tree operator classes have a function that claims to say this.  But it is wrong for
- * char without a length, and for interval in any cluster made before late 2023.
- */
-static bool
-equal_means_same_bytes(Node *key, Oid equals)
-{
-	Oid function = get_opcode(equals);
-	Oid collation = exprCollation(key);
-
-	switch (function)
-	{
-		case F_BOOLEQ:
-		case F_BYTEAEQ:
-		case F_CHAREQ:
-		case F_DATE_EQ:
-		case F_ENUM_EQ:
-		case F_INT2EQ:
-		case F_INT4EQ:
-		case F_INT8EQ:
-		case F_OIDEQ:
-		case F_TIME_EQ:
-		case F_TIMESTAMP_EQ:
-		case F_TIMESTAMPTZ_EQ:
-		case F_UUID_EQ:
-			return true;
-		case F_BPCHAREQ:
-		case F_TEXTEQ:
-			return (function == F_TEXTEQ || exprTypmod(key) >= 0) &&
-				   OidIsValid(collation) && get_collation_isdeterministic(collation);
-		default:
-			return false;
-	}
+		expressions = lappend(expressions, ((KeySpec *) lfirst(cell))->expression);
+	return (List *) BEFORE_GROUPING_SETS(request->root, (Node *) expressions);
 }
 
 static int
@@ -124,59 +37,101 @@ key_number(const Request *request, const Node *expression)
 	return -1;
 }
 
-/* Appends a copy. */
+/* Appends a copy of a key to a list. */
 List *
-append_key(List *keys, KeySpec key)
+key_specs_append(List *keys, KeySpec key)
 {
 	return lappend(keys, memcpy(palloc(sizeof(key)), &key, sizeof(key)));
 }
 
 static bool
-understand_key(Request *request, SortGroupClause *clause)
+add_key(Request *request, SortGroupClause *clause)
 {
 	Node *key = get_sortgroupclause_expr(clause, request->root->processed_tlist);
 
 	if (!clause->hashable)
-		return refuse(request, "A GROUP BY key has a type that cannot be hashed.");
+		return request_refuse(request,
+							  "A GROUP BY key has a type that cannot be hashed.");
 
 	/* Outputs find a key by its expression, and a set must not blank the wrong one. */
 	if (request->root->parse->groupingSets != NIL &&
 		(IsA(key, Const) || key_number(request, key) >= 0))
-		return refuse(request, "A key of the grouping sets is constant or repeated.");
-	request->spec.keys = append_key(request->spec.keys,
-									(KeySpec){(Expr *) key,
-											  equal_means_same_bytes(key, clause->eqop)
-												  ? KEY_BY_BYTES
-												  : KEY_BY_OPERATOR,
-											  clause->eqop});
-	return check_expression(request, key);
+		return request_refuse(request,
+							  "A key of the grouping sets is constant or repeated.");
+	request->spec.keys = key_specs_append(
+		request->spec.keys,
+		(KeySpec){(Expr *) key,
+				  equality_compares_bytes(get_opcode(clause->eqop), exprCollation(key),
+										  exprTypmod(key))
+					  ? KEY_BY_BYTES
+					  : KEY_BY_OPERATOR,
+				  clause->eqop});
+	request->keys_are_given |=
+		expression_is_volatile(request->root, key) || expression_returns_set(key);
+	return true;
 }
 
-/* Collects what the node must supply.  Returns true at anything that it cannot. */
+/*
+ * Adds what the node must supply.  As a walker, it returns true to stop at what it
+ * cannot.
+ */
 static bool
-walk_outputs(Node *node, Request *request)
+find_unserved_output(Node *node, Request *request)
 {
 	if (node == NULL || key_number(request, node) >= 0)
 		return false;
 	if (IsA(node, Aggref))
-		return !understand_aggregate(request, (Aggref *) node);
+		return !request_add_aggregate(request, (Aggref *) node);
 	if (IsA(node, GroupingFunc))
+		request->spec.grouping_calls = lappend(request->spec.grouping_calls, node);
+	else if (!IsA(node, Var) && !IsA(node, PlaceHolderVar))
+		return expression_tree_walker(node, find_unserved_output, request);
+	else
 	{
-		request->spec.indicators = list_append_unique(request->spec.indicators, node);
-		return false;
+		/* Such as a column that a primary key among the keys determines. */
+		request->spec.keys = key_specs_append(
+			request->spec.keys, (KeySpec){(Expr *) node, KEY_CARRIED, InvalidOid});
 	}
-	if (!IsA(node, Var) && !IsA(node, PlaceHolderVar))
-		return expression_tree_walker(node, walk_outputs, request);
-
-	/* Such as a column that a primary key among the keys determines. */
-	request->spec.keys = append_key(request->spec.keys,
-									(KeySpec){(Expr *) node, KEY_CARRIED, InvalidOid});
-	return !check_expression(request, node);
+	return false;
 }
 
-/* GROUPING() has a bit for each argument, which is set if the set leaves that out. */
+/*
+ * Do two GROUPING() calls look the same to the planner, but ask about different keys?
+ */
+static bool
+grouping_calls_clash(const List *calls)
+{
+	ListCell *first;
+	ListCell *second;
+
+	foreach (first, calls)
+	{
+		foreach (second, calls)
+		{
+			if (equal(lfirst(first), lfirst(second)) &&
+				!equal(lfirst_node(GroupingFunc, first)->refs,
+					   lfirst_node(GroupingFunc, second)->refs))
+				return true;
+		}
+	}
+	return false;
+}
+
 static int
-indicator_value(const GroupingFunc *call, const List *references)
+count_attributes(const Request *request)
+{
+	int count =
+		list_length(request->spec.keys) + list_length(request->spec.grouping_calls);
+	ListCell *cell;
+
+	foreach (cell, request->spec.aggregates)
+		count += list_length(((AggregateSpec *) lfirst(cell))->calls);
+	return count;
+}
+
+/* Returns the result of GROUPING(): a bit for each argument that the set leaves out. */
+static int
+grouping_value(const GroupingFunc *call, const List *references)
 {
 	int bits = 0;
 	ListCell *cell;
@@ -186,9 +141,11 @@ indicator_value(const GroupingFunc *call, const List *references)
 	return bits;
 }
 
-/* "references" are the tleSortGroupRefs of the set's keys. */
+/*
+ * Describes a grouping set.  "references" are the tleSortGroupRefs of the set's keys.
+ */
 static SetSpec *
-understand_set(const Request *request, const List *references)
+describe_set(const Request *request, const List *references)
 {
 	const List *clauses = request->root->parse->groupClause;
 	SetSpec *set = palloc0(sizeof(SetSpec));
@@ -202,15 +159,15 @@ understand_set(const Request *request, const List *references)
 				(int) list_nth_node(SortGroupClause, clauses, i)->tleSortGroupRef))
 			set->keys = lappend_int(set->keys, i);
 	}
-	foreach (cell, request->spec.indicators)
-		set->indicators =
-			lappend_int(set->indicators, indicator_value(lfirst(cell), references));
+	foreach (cell, request->spec.grouping_calls)
+		set->grouping_values =
+			lappend_int(set->grouping_values, grouping_value(lfirst(cell), references));
 	return set;
 }
 
 /* Fills the request's spec and operands, if the node can give the query's outputs. */
 bool
-understand_query(Request *request)
+request_analyze(Request *request)
 {
 	const Query *query = request->root->parse;
 	GroupingSpec *spec = &request->spec;
@@ -218,23 +175,26 @@ understand_query(Request *request)
 
 	foreach (cell, query->groupClause)
 	{
-		if (!understand_key(request, lfirst(cell)))
+		if (!add_key(request, lfirst(cell)))
 			return false;
 	}
-	if (walk_outputs((Node *) request->output->reltarget->exprs, request) ||
-		walk_outputs((Node *) request->having, request))
+	if (find_unserved_output((Node *) request->output->reltarget->exprs, request) ||
+		find_unserved_output((Node *) request->having, request))
 		return false;
 	if (spec->aggregates == NIL)
-		return refuse(request, "The query does not use its aggregates.");
-	if (list_length(spec->keys) + list_length(spec->indicators) +
-			Max(list_length(spec->aggregates), list_length(request->operands)) >
-		MaxTupleAttributeNumber)
-		return refuse(request,
-					  "The query has more keys and aggregates than a row can hold.");
+		return request_refuse(request, "The query does not use its aggregates.");
+	if (grouping_calls_clash(spec->grouping_calls))
+		return request_refuse(
+			request, "Two GROUPING() calls ask about keys that look the same.");
+	spec->grouping_calls = list_concat_unique(NIL, spec->grouping_calls);
+	if (count_attributes(request) > MaxTupleAttributeNumber)
+		return request_refuse(
+			request, "The query has more keys and aggregates than a row can hold.");
 
-	if (query->groupingSets == NIL && spec->indicators != NIL)
-		return refuse(request, "The query calls GROUPING() without grouping sets.");
+	if (query->groupingSets == NIL && spec->grouping_calls != NIL)
+		return request_refuse(request,
+							  "The query calls GROUPING() without grouping sets.");
 	foreach (cell, query->groupingSets)
-		spec->sets = lappend(spec->sets, understand_set(request, lfirst(cell)));
+		spec->sets = lappend(spec->sets, describe_set(request, lfirst(cell)));
 	return true;
 }

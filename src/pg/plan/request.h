@@ -1,9 +1,10 @@
 /*
  * request.h
- *	  One aggregation that the planner wants paths for, and the steps that make them.
+ *	  One aggregation that the planner wants paths for, and what is known of it.
  *
- * Every step accepts only what it knows, so a construct that is new to it gets the
- * ordinary plan.  A step that declines leaves its reason in the request.
+ * Every step accepts only what it knows.  An aggregation that is new to it gets the
+ * ordinary plan, and an input that is new to it runs as planned.  Either way it leaves
+ * its reason in the request.
  */
 #ifndef HLL_REQUEST_H
 #define HLL_REQUEST_H
@@ -27,43 +28,39 @@ typedef struct Request
 	RelOptInfo *output;
 	List *having;
 
-	/* From understand_query. */
-	GroupingSpec spec; /* its keys, aggregates, indicators and sets */
-	List *operands;	   /* the expressions that the aggregates' numbers refer to */
+	/* From request_analyze. */
+	GroupingSpec spec;	 /* its keys, aggregates, GROUPING() calls and sets */
+	List *operands;		 /* the expressions that the aggregates' numbers refer to */
+	bool keys_are_given; /* must the input compute them, as the ordinary plan's does? */
 
-	const char *refusal; /* a sentence for the user */
+	bool for_workers; /* is the path that is being made to run under a Gather? */
+	List *reasons;	  /* of String: sentences for the user */
 } Request;
 
-#define NO_ROW_MATCHES "The planner has proved that no row matches."
-
-/* Returns false, for the caller to pass on. */
-static inline bool
-refuse(Request *request, const char *reason)
-{
-	request->refusal = reason;
-	return false;
-}
-
 /* query.c */
-extern bool understand_query(Request *request);
-extern bool query_is_volatile(const PlannerInfo *root);
-extern bool check_expression(Request *request, Node *expression);
-extern List *append_key(List *keys, KeySpec key);
-extern List *key_inputs(const Request *request, const List *keys);
-extern PathTarget *target_of(const Request *request, List *expressions);
+extern bool request_analyze(Request *request);
+extern List *key_specs_append(List *keys, KeySpec key);
+extern List *key_expressions(const Request *request, const List *keys);
 
 /* aggregates.c */
 extern bool query_has_sketch(const PlannerInfo *root);
-extern bool understand_aggregate(Request *request, Aggref *call);
-extern bool hashes_natively(const PlannerInfo *root, const Aggref *call);
-extern Oid transition_function(const PlannerInfo *root, const Aggref *call);
+extern bool request_add_aggregate(Request *request, Aggref *call);
+extern Cost aggregate_cost_per_row(PlannerInfo *root, const AggregateSpec *aggregate);
 
-/* failure.c */
-extern bool expression_may_fail(Node *expression);
-extern bool aggregate_may_fail(const PlannerInfo *root, const AggregateSpec *aggregate);
+/* expressions.c */
+extern bool request_refuse(Request *request, const char *reason);
+extern bool expression_is_volatile(const PlannerInfo *root, Node *expression);
+extern List *columns_of(const PlannerInfo *root, const List *expressions);
+extern List *plain_expressions(const PlannerInfo *root, const List *expressions);
+extern bool columns_include(const PlannerInfo *root, const List *columns,
+							const List *wanted);
+extern bool are_plain_columns(const List *columns);
+extern List *quals_in_order(PlannerInfo *root, const List *quals);
+extern PathTarget *path_target_of(PlannerInfo *root, List *expressions);
+extern List *target_list_of(const List *expressions);
 
-/* estimate.c */
-extern double estimate_groups(PlannerInfo *root, List *keys, double rows,
-							  bool *guessed);
+/* group_count.c */
+extern double estimate_group_count(PlannerInfo *root, List *keys, double rows,
+								   bool *guessed);
 
 #endif

@@ -1,209 +1,257 @@
 /*
  * scan_path.c
  *	  The direct scan's paths, their cost, and their plan nodes.
+ *
+ * The server plans the model's scan as usual, and we then take its filter over.
  */
-#include "pg/plan/tables.h"
+#include "pg/plan/paths.h"
 
+#include "access/table.h"
+#include "access/tableam.h"
 #include "nodes/makefuncs.h"
-#include "optimizer/appendinfo.h"
+#include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
-#include "optimizer/paths.h"
+#include "optimizer/plancat.h"
 #include "optimizer/restrictinfo.h"
-#include "utils/spccache.h"
+#include "optimizer/tlist.h"
+#include "parser/parsetree.h"
+#include "utils/lsyscache.h"
 
-#include "engine/bits.h"
 #include "pg/exec/nodes.h"
 
-/* The Bitmap Heap Scan only finds pages.  Its conditions become ours. */
-static void
-adopt_bitmap_scan(CustomScan *scan, Plan *child)
+/* Returns the plan under any gate for quals without columns.  Our node gets its own. */
+static Plan *
+without_gate(Plan *plan)
 {
-	/* We get a gate of our own for any conditions without columns. */
-	while (IsA(child, Result))
-		child = outerPlan(child);
+	while (IsA(plan, Result) && outerPlan(plan) != NULL)
+		plan = outerPlan(plan);
+	return plan;
+}
 
-	BitmapHeapScan *bitmap = castNode(BitmapHeapScan, child);
+/* Turns a Seq Scan, a Bitmap Heap Scan or an Index Scan into a direct scan. */
+static Plan *
+adopt_scan(PlannerInfo *root, Plan *planned, List *target_list)
+{
+	CustomScan *scan = makeNode(CustomScan);
+	List *recheck =
+		IsA(planned, BitmapHeapScan)
+			? (List *) copyObjectImpl(((BitmapHeapScan *) planned)->bitmapqualorig)
+			: NIL;
 
-	scan->custom_plans = list_make1(bitmap);
-	scan->custom_exprs = (List *) copyObjectImpl(bitmap->bitmapqualorig);
-	scan->scan.plan.qual = bitmap->scan.plan.qual;
-	bitmap->scan.plan.qual = NIL;
+	scan->scan = *(Scan *) planned;
+	NodeSetTag(scan, T_CustomScan);
+	scan->scan.plan.targetlist = target_list;
+	scan->scan.plan.qual = NIL;
+	scan->scan.plan.lefttree = NULL;
+	scan->methods = &direct_scan_methods;
+	scan->custom_exprs = list_make2(recheck, planned->qual);
+	if (IsA(planned, SeqScan))
+		return &scan->scan.plan;
+
+	/*
+	 * The child only finds tuples, and projects none if its output is the whole row.
+	 * With no output at all, some servers would not fetch them.
+	 */
+	Assert(IsA(planned, BitmapHeapScan) || IsA(planned, IndexScan));
+	planned->qual = NIL;
+	planned->targetlist =
+		build_physical_tlist(root, find_base_rel(root, (int) scan->scan.scanrelid));
+	if (planned->targetlist == NIL)
+		planned->targetlist = target_list_of(list_make1(makeBoolConst(true, false)));
+	scan->scan.plan.parallel_aware = false;
+	scan->custom_plans = list_make1(planned);
+	return &scan->scan.plan;
 }
 
 static Plan *
 plan_direct_scan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path,
 				 List *target_list, List *clauses, List *children)
 {
-	CustomScan *scan = makeNode(CustomScan);
-
-	scan->methods = &direct_scan_methods;
-	scan->scan.scanrelid = rel->relid;
-	scan->scan.plan.targetlist = target_list;
-	if (children != NIL)
-		adopt_bitmap_scan(scan, linitial(children));
-	else
-		scan->scan.plan.qual = extract_actual_clauses(clauses, false);
-	return &scan->scan.plan;
+	return adopt_scan(root, without_gate(linitial(children)), target_list);
 }
 
-static const CustomPathMethods path_methods = {
-	.CustomName = DIRECT_SCAN_NAME,
-	.PlanCustomPath = plan_direct_scan,
-};
-
-/* The share of the heap that is read, and what it costs to find out which. */
-static Selectivity
-share_read(const DirectHeap *heap, Cost *index_cost)
+static bool
+uses_system_column(Node *node, void *context)
 {
-	Selectivity share = 1;
-
-	*index_cost = 0;
-	if (heap->bitmap != NULL)
-		cost_bitmap_tree_node(heap->bitmap, index_cost, &share);
-	return share;
+	if (node == NULL)
+		return false;
+	if (IsA(node, Var))
+		return ((Var *) node)->varattno < 0;
+	return expression_tree_walker(node, uses_system_column, context);
 }
 
-/*
- * As many workers as an ordinary scan would get; 0 for none.  Starting them takes
- * far longer than an index scan of a few rows, which a guess may turn out to be.
- */
-int
-table_workers(const DirectTable *table)
+static bool
+is_heap(Oid table)
 {
-	int workers = 0;
-	ListCell *cell;
+	Relation relation = table_open(table, NoLock);
+	bool result = relation->rd_tableam == GetHeapamTableAmRoutine();
 
-	foreach (cell, table->heaps)
-	{
-		const DirectHeap *heap = lfirst(cell);
-		Cost unused;
-		int wanted = compute_parallel_worker(
-			heap->rel, share_read(heap, &unused) * heap->rel->pages, -1,
-			max_parallel_workers_per_gather);
-
-		if (wanted <= 0 || heap->guessed || !heap->rel->consider_parallel)
-			return 0;
-		workers = Max(workers, wanted);
-	}
-	if (enable_parallel_append && list_length(table->heaps) > 1)
-		workers = Max(workers, ceil_log2(list_length(table->heaps) + 1));
-	return Min(workers, max_parallel_workers_per_gather);
+	table_close(relation, NoLock);
+	return result;
 }
 
-static Path *
-create_bitmap_path(const Request *request, const DirectHeap *heap, int workers)
+/* Returns a clause that says why a table's scan must run as planned, or NULL. */
+static const char *
+find_obstacle(PlannerInfo *root, const Path *model, const List *columns)
 {
-	Path *path = (Path *) create_bitmap_heap_path(request->root, heap->rel,
-												  heap->bitmap, NULL, 1, workers);
+	Node *quals =
+		(Node *) extract_actual_clauses(model->parent->baserestrictinfo, false);
 
-	/* With no output at all, some servers would not fetch the pages. */
-	path->pathtarget = target_of(request, list_make1(makeBoolConst(true, false)));
-	return path;
+	if (model->pathtype == T_CustomScan)
+		return "another extension reads it";
+	if (model->pathtype == T_ForeignScan)
+		return "it is a foreign table";
+	if (model->pathtype == T_IndexOnlyScan)
+		return "an index has all the columns that are needed";
+	if (model->pathtype != T_SeqScan && model->pathtype != T_BitmapHeapScan &&
+		!(model->pathtype == T_IndexScan &&
+		  ((IndexPath *) model)->indexorderbys == NIL))
+		return "it is not read by a Seq Scan, a Bitmap Heap Scan or an Index Scan";
+	if (!is_heap(planner_rt_fetch(model->parent->relid, root)->relid))
+		return "it is not a heap";
+	if (!are_plain_columns(columns) || uses_system_column(quals, NULL))
+		return "the query needs a system column, a whole row or an expression from its scan";
+	return expression_is_volatile(root, quals) ? "its filter calls a volatile function"
+											   : NULL;
 }
 
-/* What reading the pages costs, without the work on the "tuples" in them. */
+/* Returns by how much a direct scan's cost is below that of its model. */
 static Cost
-page_cost(const Request *request, const DirectHeap *heap, Cost index_cost,
-		  double tuples)
+saving(const Path *model)
 {
-	RelOptInfo *rel = heap->rel;
-	double sequential;
-
-	get_tablespace_page_costs(rel->reltablespace, NULL, &sequential);
-	if (heap->bitmap == NULL)
-		return sequential * rel->pages;
-
-	/* Only an index scan's cost knows that the rows may lie together. */
-	Cost total = create_bitmap_path(request, heap, 0)->total_cost;
-
-	if (heap->model->pathtype == T_IndexScan)
-		total = Min(total, heap->model->total_cost);
-	return Max(total - tuples * cpu_tuple_cost, index_cost);
-}
-
-static Path *
-create_heap_path(const Request *request, const DirectHeap *heap, List *columns,
-				 int workers)
-{
-	RelOptInfo *rel = heap->rel;
-	CustomPath *custom = makeNode(CustomPath);
-	Path *path = &custom->path;
-	Cost index_cost;
-	double tuples = share_read(heap, &index_cost) * rel->tuples;
+	const RelOptInfo *rel = model->parent;
+	double workers = model->parallel_workers;
 
 	/* The planner's own rule for how much of the work the leader does. */
 	double processes =
 		workers +
 		(workers == 0 || parallel_leader_participation ? Max(1 - 0.3 * workers, 0) : 0);
-	Cost each_tuple = cpu_tuple_cost * BATCH_COST_SHARE +
-					  (heap->bitmap == NULL ? rel->baserestrictcost.per_tuple : 0);
+	Selectivity share = 1;
+	Cost unused;
 
-	custom->methods = &path_methods;
-	if (heap->bitmap != NULL)
-		custom->custom_paths = list_make1(create_bitmap_path(request, heap, workers));
-	path->pathtype = T_CustomScan;
-	path->parent = rel;
-	path->pathtarget = target_of(request, columns);
-	path->parallel_aware = workers > 0 && heap->bitmap == NULL;
-	path->parallel_safe = rel->consider_parallel && request->output->consider_parallel;
-	path->parallel_workers = workers;
-	path->rows = clamp_row_est(rel->rows / processes);
-	path->startup_cost = rel->baserestrictcost.startup + path->pathtarget->cost.startup;
-	path->total_cost =
-		path->startup_cost + page_cost(request, heap, index_cost, tuples) +
-		tuples / processes * each_tuple + path->rows * path->pathtarget->cost.per_tuple;
+	if (model->pathtype == T_IndexScan)
+		return 0;
+	if (model->pathtype == T_BitmapHeapScan)
+		cost_bitmap_tree_node(((BitmapHeapPath *) model)->bitmapqual, &unused, &share);
+	return (1 - BATCH_COST_SHARE) * cpu_tuple_cost * share * rel->tuples / processes;
+}
+
+/* Returns a path that stands in for a model that it has as its child. */
+static Path *
+create_stand_in(const CustomPathMethods *methods, Path *model, PathTarget *target,
+				Cost saved)
+{
+	CustomPath *custom = makeNode(CustomPath);
+	Path *path = &custom->path;
+
+	custom->methods = methods;
+	custom->custom_paths = list_make1(model);
+	inherit_from_child(path, model);
+	path->parent = model->parent;
+	path->pathtarget = target;
+	path->rows = model->rows;
+	path->startup_cost = model->startup_cost;
+	path->total_cost = Max(model->total_cost - saved, model->startup_cost);
 	return path;
 }
 
-/* Expressions of the ancestor's columns, in terms of the table's own. */
-static List *
-translate(PlannerInfo *root, List *expressions, Index ancestor, Index table)
+/* Returns a direct scan with just these columns, in place of a bare model; or NULL. */
+Path *
+direct_scan_path(Request *request, Path *model, List *columns)
 {
-	if (table == ancestor)
-		return expressions;
+	static const CustomPathMethods methods = {.CustomName = DIRECT_SCAN_NAME,
+											  .PlanCustomPath = plan_direct_scan};
+	const RelOptInfo *rel = model->parent;
 
-	AppendRelInfo *link = root->append_rel_array[table];
+	if (!IS_SIMPLE_REL(rel) || rel->rtekind != RTE_RELATION)
+		return NULL;
 
-	return (List *) adjust_appendrel_attrs(
-		root, (Node *) translate(root, expressions, ancestor, link->parent_relid), 1,
-		&link);
+	const char *obstacle = find_obstacle(request->root, model, columns);
+
+	if (obstacle != NULL)
+	{
+		request_refuse(
+			request,
+			psprintf("Table \"%s\" is read as planned, because %s.",
+					 get_rel_name(planner_rt_fetch(rel->relid, request->root)->relid),
+					 obstacle));
+		return NULL;
+	}
+
+	Path *path = create_stand_in(&methods, model,
+								 path_target_of(request->root, columns), saving(model));
+
+	path->parallel_aware = model->parallel_aware && model->pathtype == T_SeqScan;
+	return path;
+}
+
+static bool
+chunk_is_direct(PlannerInfo *root, const Path *chunk)
+{
+	return IS_SIMPLE_REL(chunk->parent) && chunk->parent->rtekind == RTE_RELATION &&
+		   find_obstacle(root, chunk, chunk->pathtarget->exprs) == NULL;
 }
 
 /*
- * Scans whose target list is "columns", to go under an aggregate node.  With
- * workers, it is a partial path.  Any Append belongs to the table, so that it prunes
- * partitions at run time.
+ * Returns the model's own plan, with direct scans for those of its children that can
+ * be.
  */
-Path *
-table_scan_path(const Request *request, const DirectTable *table, List *columns,
-				int workers)
+static Plan *
+plan_chunk_append(PlannerInfo *root, RelOptInfo *rel, CustomPath *path,
+				  List *target_list, List *clauses, List *children)
 {
-	List *paths = NIL;
-	Cost total = 0;
+	const List *chunks = linitial_node(CustomPath, path->custom_paths)->custom_paths;
+	CustomScan *append = castNode(CustomScan, without_gate(linitial(children)));
+	ListCell *chunk;
 	ListCell *cell;
 
-	foreach (cell, table->heaps)
+	/* A batch goes past the node, so that must do nothing to its children's rows. */
+	if (append->scan.plan.qual != NIL ||
+		list_length(chunks) != list_length(append->custom_plans) ||
+		!are_plain_columns(get_tlist_exprs(append->scan.plan.targetlist, true)))
+		return &append->scan.plan;
+	forboth (chunk, chunks, cell, append->custom_plans)
 	{
-		const DirectHeap *heap = lfirst(cell);
-		Path *path = create_heap_path(
-			request, heap,
-			translate(request->root, columns, table->rel->relid, heap->rel->relid),
-			workers);
+		const Path *model = lfirst(chunk);
+		Plan *plan = lfirst(cell);
 
-		if (heap->rel == table->rel)
-			return path;
-		paths = lappend(paths, path);
-		total += path->total_cost;
+		if (chunk_is_direct(root, model) && nodeTag(plan) == model->pathtype &&
+			((Scan *) plan)->scanrelid == model->parent->relid &&
+			are_plain_columns(get_tlist_exprs(plan->targetlist, true)))
+			lfirst(cell) = adopt_scan(root, plan, plan->targetlist);
+	}
+	return &append->scan.plan;
+}
+
+/*
+ * If the bare model is TimescaleDB's ChunkAppend, returns a path like it whose chunks
+ * are read directly; otherwise NULL.  The node itself stays, since it excludes chunks
+ * by now() and by parameters.  Like an Append, it looks at none of the rows.
+ */
+Path *
+chunk_append_path(Request *request, Path *model)
+{
+	static const CustomPathMethods methods = {.CustomName = DIRECT_SCAN_NAME,
+											  .PlanCustomPath = plan_chunk_append};
+	Cost saved = 0;
+	ListCell *cell;
+
+	if (!IsA(model, CustomPath) ||
+		strcmp(((CustomPath *) model)->methods->CustomName, "ChunkAppend") != 0 ||
+		!are_plain_columns(model->pathtarget->exprs))
+		return NULL;
+	foreach (cell, ((CustomPath *) model)->custom_paths)
+	{
+		Path *chunk = lfirst(cell);
+
+		if (direct_scan_path(request, chunk, chunk->pathtarget->exprs) != NULL)
+			saved += saving(chunk);
 	}
 
-	Path *append = (Path *) CREATE_APPEND_PATH(
-		request->root, table->rel, workers > 0 ? NIL : paths, workers > 0 ? paths : NIL,
-		workers, workers > 0 && enable_parallel_append);
+	Path *path = create_stand_in(&methods, model, model->pathtarget, saved);
 
-	/* It passes whole batches, at no cost worth counting. */
-	append->total_cost = total;
-	append->pathtarget = target_of(request, columns);
-	return append;
+	path->parallel_aware = model->parallel_aware;
+	return path;
 }

@@ -7,10 +7,15 @@
 #define HLL_INTERNALS_H
 
 #include "pg/support/compat.h"
+
+#include "rewrite/rewriteManip.h"
 #if PG_VERSION_NUM >= 160000
 #define TABLE_COUNT(status, name) ((status)->counts.name)
+#define BEFORE_OUTER_JOINS(root, node)                                                 \
+	remove_nulling_relids(node, (root)->outer_join_rels, NULL)
 #else
 #define TABLE_COUNT(status, name) ((status)->t_counts.t_##name)
+#define BEFORE_OUTER_JOINS(root, node) (node)
 #endif
 
 #if PG_VERSION_NUM >= 180000
@@ -32,13 +37,11 @@
 #if PG_VERSION_NUM >= 190000
 #define HEAP_SCAN_FLAGS(node)                                                          \
 	, ScanRelIsReadOnly(node) ? SO_HINT_REL_READ_ONLY : SO_NONE
-#define CREATE_MATERIAL_PATH(child) create_material_path((child)->parent, child, true)
 #define CREATE_APPEND_PATH(root, rel, paths, partial_paths, workers, aware)            \
 	create_append_path(root, rel, (AppendPathInput){paths, partial_paths, NIL}, NIL,   \
 					   NULL, workers, aware, -1)
 #else
 #define HEAP_SCAN_FLAGS(node)
-#define CREATE_MATERIAL_PATH(child) create_material_path((child)->parent, child)
 #define CREATE_APPEND_PATH(root, rel, paths, partial_paths, workers, aware)            \
 	create_append_path(root, rel, paths, partial_paths, NIL, NULL, workers, aware, -1)
 #endif

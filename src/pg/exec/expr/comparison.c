@@ -1,8 +1,8 @@
 /*
  * comparison.c
- *	  Comparing integers and points in time with a fixed value, as a loop.
+ *	  Comparing integers and points in time, as a loop.
  *
- * Every comparison becomes a test for a range of 64-bit integers.
+ * Every comparison with a fixed value becomes a test for a range of 64-bit integers.
  */
 #include "pg/exec/expr/formula.h"
 
@@ -20,18 +20,24 @@ typedef struct Comparison
 	Formula *value;
 	Oid type;
 	int spare;
+	Formula *varying_bound; /* NULL if the bound is fixed */
 	FixedValue bound;
 	Oid bound_type;
+	int bound_spare;
 	int strategy; /* of the B-tree operator, with the value on the left */
 	bool negated;
-	Oid order; /* the function that orders the two types, unless both are integers */
+	Oid order; /* the function that orders the two types, unless they compare as
+				  integers */
+} Comparison;
 
-	/* Values from lowest to lowest + span pass, or, if inverted, the others. */
+/* Values from lowest to lowest + span pass, or, if inverted, the others. */
+typedef struct PassingRange
+{
 	uint64 lowest;
 	uint64 span;
 	bool inverted;
 	bool bound_is_null;
-} Comparison;
+} PassingRange;
 
 static bool
 is_point_in_time(Oid type)
@@ -40,7 +46,7 @@ is_point_in_time(Oid type)
 }
 
 /*
- * The first value of the type that orders after the bound, or with "at_bound" not
+ * Finds the first value of the type that orders after the bound, or with "at_bound" not
  * before it, by bisection.  Returns false if there is none.
  */
 static bool
@@ -77,14 +83,13 @@ find_first(const Comparison *self, Datum bound, bool at_bound, int64 *first)
 	return found;
 }
 
-/* The values that equal the bound run from *first to *last; there may be none. */
+/* Finds the values that equal the bound, from *first to *last; there may be none. */
 static void
 find_equal_values(const Comparison *self, Datum bound, int64 *first, int64 *last)
 {
 	if (!OidIsValid(self->order))
 	{
-		*first = *last =
-			datum_get_integer(bound, spare_bits(get_typlen(self->bound_type)));
+		*first = *last = datum_get_integer(bound, self->bound_spare);
 		return;
 	}
 
@@ -93,21 +98,23 @@ find_equal_values(const Comparison *self, Datum bound, int64 *first, int64 *last
 	*last = find_first(self, bound, false, last) ? *last - 1 : PG_INT64_MAX;
 }
 
-static void
-prepare_comparison(Formula *formula, Batch *batch)
+static void *
+prepare_comparison(Formula *formula)
 {
-	Comparison *self = (Comparison *) formula;
-	Datum bound = fixed_value_get(&self->bound, &self->bound_is_null);
+	const Comparison *self = (Comparison *) formula;
+	NullableDatum bound = fixed_value_get(&self->bound);
+	PassingRange *range = palloc(sizeof(PassingRange));
 	int strategy = self->strategy;
 	int64 first = 0;
 	int64 last = 0;
 
-	if (!self->bound_is_null)
-		find_equal_values(self, bound, &first, &last);
+	if (!bound.isnull)
+		find_equal_values(self, bound.value, &first, &last);
 
 	/* "<" is the inverse of ">=", ">" of "<=", and no value of every value. */
-	self->inverted = self->negated || strategy == BTLessStrategyNumber ||
-					 strategy == BTGreaterStrategyNumber;
+	bool inverted = self->negated || strategy == BTLessStrategyNumber ||
+					strategy == BTGreaterStrategyNumber;
+
 	if (strategy == BTLessEqualStrategyNumber || strategy == BTGreaterStrategyNumber)
 		first = PG_INT64_MIN;
 	else if (strategy != BTEqualStrategyNumber)
@@ -116,29 +123,59 @@ prepare_comparison(Formula *formula, Batch *batch)
 	{
 		first = PG_INT64_MIN;
 		last = PG_INT64_MAX;
-		self->inverted = !self->inverted;
+		inverted = !inverted;
 	}
-	self->lowest = (uint64) first;
-	self->span = (uint64) last - (uint64) first;
+	*range = (PassingRange){(uint64) first, (uint64) last - (uint64) first, inverted,
+							bound.isnull};
+	return range;
 }
 
 static const Column *
-evaluate_comparison(Formula *formula, Batch *batch, const Selection *rows)
+evaluate_with_fixed_bound(Formula *formula, Workspace *work, const Selection *rows)
 {
-	const Comparison self = *(Comparison *) formula;
-	const Column *column = formula_evaluate(self.value, batch, rows);
-	Column *result = batch_borrow_column(batch);
+	const Column *column =
+		formula_evaluate(((Comparison *) formula)->value, work, rows);
+	const PassingRange range = *(PassingRange *) formula_prepared(formula, work);
+	Column *result = workspace_borrow_column(work);
+	int spare = ((Comparison *) formula)->spare;
 	int count = rows->count;
 
-	if (self.bound_is_null)
-		return column_fill_with_nulls(result, count);
+	if (range.bound_is_null)
+		return column_fill(result, NULL_DATUM, count);
 	for (int i = 0; i < count; i++)
 	{
-		uint64 value = (uint64) datum_get_integer(column->values[i], self.spare);
+		uint64 value = (uint64) datum_get_integer(column->values[i], spare);
 
-		result->values[i] = (value - self.lowest <= self.span) != self.inverted;
+		result->values[i] = (value - range.lowest <= range.span) != range.inverted;
 	}
 	column_copy_nulls(result, column, count);
+	return result;
+}
+
+static const Column *
+evaluate_with_varying_bound(Formula *formula, Workspace *work, const Selection *rows)
+{
+	const Comparison self = *(Comparison *) formula;
+	const Column *values = formula_evaluate(self.value, work, rows);
+	const Column *bounds = formula_evaluate(self.varying_bound, work, rows);
+	Column *result = workspace_borrow_column(work);
+
+	/* The result where the value is below, at and above the bound. */
+	const bool passes[] = {self.negated || self.strategy < BTEqualStrategyNumber,
+						   !self.negated && self.strategy != BTLessStrategyNumber &&
+							   self.strategy != BTGreaterStrategyNumber,
+						   self.negated || self.strategy > BTEqualStrategyNumber};
+
+	for (int i = 0; i < rows->count; i++)
+	{
+		int64 value = datum_get_integer(values->values[i], self.spare);
+		int64 bound = datum_get_integer(bounds->values[i], self.bound_spare);
+
+		column_set(
+			result, i,
+			(NullableDatum){passes[(value >= bound) + (value > bound)],
+							column_is_null(values, i) || column_is_null(bounds, i)});
+	}
 	return result;
 }
 
@@ -154,23 +191,23 @@ order_is_kept(Oid type, Oid bound_type)
 			   : is_point_in_time(type) && is_point_in_time(bound_type);
 }
 
+/* Compiles <, <=, =, <>, >= or >. */
 Formula *
-comparison_compile(Expr *expression, const FormulaHost *host)
+comparison_compile(Expr *expression, FormulaHost *host)
 {
 	const OpExpr *call = (OpExpr *) expression;
 	Expr *value;
 	Expr *bound;
 
-	if (!IsA(expression, OpExpr) || !split_operands(call->args, &value, &bound))
+	if (!IsA(expression, OpExpr) || list_length(call->args) != 2)
 		return NULL;
 
-	Comparison self = {
-		.formula = {.evaluate = evaluate_comparison, .prepare = prepare_comparison},
-		.type = exprType((Node *) value),
-		.bound_type = exprType((Node *) bound),
-	};
+	bool is_fixed = split_operands(call->args, &value, &bound);
+	Comparison self = {.type = exprType((Node *) value),
+					   .bound_type = exprType((Node *) bound)};
+	bool as_integers = type_is_integer(self.type) || self.type == self.bound_type;
 
-	if (!order_is_kept(self.type, self.bound_type))
+	if (!order_is_kept(self.type, self.bound_type) || !(is_fixed || as_integers))
 		return NULL;
 
 	Oid family = lookup_type_cache(self.type, TYPECACHE_BTREE_OPFAMILY)->btree_opf;
@@ -183,11 +220,22 @@ comparison_compile(Expr *expression, const FormulaHost *host)
 		return NULL;
 	self.strategy =
 		value == linitial(call->args) ? strategy : BTMaxStrategyNumber + 1 - strategy;
-	if (!type_is_integer(self.type) && self.type != self.bound_type)
+	if (!as_integers)
 		self.order =
 			get_opfamily_proc(family, self.type, self.bound_type, BTORDER_PROC);
 	self.spare = spare_bits(get_typlen(self.type));
+	self.bound_spare = spare_bits(get_typlen(self.bound_type));
 	self.value = formula_compile(value, host);
-	self.bound = fixed_value_compile(bound, host);
+	if (is_fixed)
+	{
+		self.formula = (Formula){evaluate_with_fixed_bound, prepare_comparison,
+								 .fixed_part = without_operand(expression, value)};
+		self.bound = fixed_value_compile(bound, host);
+	}
+	else
+	{
+		self.formula.evaluate = evaluate_with_varying_bound;
+		self.varying_bound = formula_compile(bound, host);
+	}
 	return memcpy(palloc(sizeof(self)), &self, sizeof(self));
 }

@@ -35,7 +35,9 @@ typedef struct Concatenation
 	Part parts[FLEXIBLE_ARRAY_MEMBER];
 } Concatenation;
 
-/* The most that a row's result takes, or 0 if it is NULL. */
+/*
+ * Detoasts a row's parts.  Returns the most that its result takes, or 0 if it is NULL.
+ */
 static inline Size
 measure_row(Concatenation *self, int row)
 {
@@ -59,7 +61,7 @@ measure_row(Concatenation *self, int row)
 	return size;
 }
 
-/* Needs room for any bigint, and returns the length. */
+/* Writes an integer where there is room for any bigint, and returns its length. */
 static inline int
 write_integer(int64 value, char *out)
 {
@@ -71,7 +73,7 @@ write_integer(int64 value, char *out)
 	return length;
 }
 
-/* For the row that was measured last.  Returns the result's size. */
+/* Writes the result for the row that was measured last, and returns its size. */
 static inline Size
 write_row(const Concatenation *self, int row, char *result)
 {
@@ -93,17 +95,20 @@ write_row(const Concatenation *self, int row, char *result)
 }
 
 static const Column *
-evaluate_concatenation(Formula *formula, Batch *batch, const Selection *rows)
+evaluate_concatenation(Formula *formula, Workspace *work, const Selection *rows)
 {
 	Concatenation *self = (Concatenation *) formula;
-	Column *result = batch_borrow_column(batch);
+	Column *result = workspace_borrow_column(work);
 	char *next = NULL;
 	Size room = 0;
 
 	for (int i = 0; i < self->count; i++)
-		self->parts[i].column = formula_evaluate(self->parts[i].formula, batch, rows);
+		self->parts[i].column = formula_evaluate(self->parts[i].formula, work, rows);
 	for (int row = 0; row < rows->count; row++)
 	{
+		if (!workspace_has_room(work, row))
+			return column_fill(result, NULL_DATUM, rows->count);
+
 		Size size = INTALIGN(measure_row(self, row));
 
 		result->has_nulls |= result->nulls[row] = size == 0;
@@ -143,7 +148,7 @@ append_operands(List *operands, Expr *expression)
 }
 
 static Part
-compile_part(Expr *operand, const FormulaHost *host)
+compile_part(Expr *operand, FormulaHost *host)
 {
 	Expr *cast = IsA(operand, CoerceViaIO) ? ((CoerceViaIO *) operand)->arg : operand;
 	Oid type = exprType((Node *) cast);
@@ -154,8 +159,9 @@ compile_part(Expr *operand, const FormulaHost *host)
 				  .spare = spare_bits(get_typlen(type))};
 }
 
+/* Compiles a chain of ||. */
 Formula *
-concatenation_compile(Expr *expression, const FormulaHost *host)
+concatenation_compile(Expr *expression, FormulaHost *host)
 {
 	if (!is_concatenation(expression))
 		return NULL;

@@ -1,6 +1,6 @@
 /*
  * deform.c
- *	  Decoding a batch's heap tuples into columns, on demand.
+ *	  Decoding heap tuples into columns, on demand.
  *
  * Finding a tuple's next attribute must wait for the length of the one before.
  * So this steps over one attribute in all tuples, whose steps can overlap, and
@@ -16,58 +16,70 @@
 
 #define WINDOW 8 /* attributes in a byte of a null bitmap */
 
-#define MAX_TOASTED_ROWS 16
-
 typedef struct Attribute
 {
 	int16 length;
 	uint8 alignment; /* in bytes */
 	bool by_value;
-	bool wanted;
-	Column *column; /* if it is wanted, and the walk has passed it */
+	Column *column; /* NULL unless it is wanted; valid once the walk has passed it */
 } Attribute;
 
 struct Deformer
 {
+	Batch batch;
 	TupleDesc descriptor;
-	Attribute *attributes;
-	bool wants_varlena;
-	int reach; /* about how many bytes of each tuple the last batch read */
+	Attribute *attributes; /* up to the last that is wanted */
+	int reach;			   /* about how many bytes of each tuple the last batch read */
+
+	/* How far the tuples have been decoded. */
+	int next;		/* the attribute that comes next, from 0 */
+	int offset;		/* from every cursor to the end of the attribute before it */
+	int alignment;	/* that every cursor is known to have */
+	int shortest;	/* the fewest attributes in a tuple */
+	bool has_nulls; /* in any attribute of any tuple */
+	HeapTupleHeader *tuples;
+	const char *cursors[BATCH_ROWS];
+
+	/* For 8 attributes from "window" on, unless that is -1: a bit for each value. */
+	int window;
+	uint8 in_all;
+	uint8 present[BATCH_ROWS];
 };
 
-/* In the current context.  It keeps the descriptor. */
-Deformer *
-deformer_create(TupleDesc descriptor)
-{
-	Deformer *deformer = palloc0(sizeof(Deformer));
+static const Column *decode_column(Batch *batch, int number);
 
-	deformer->descriptor = descriptor;
-	deformer->attributes = palloc(descriptor->natts * sizeof(Attribute));
-	for (int i = 0; i < descriptor->natts; i++)
+/*
+ * Makes a deformer for these columns, in the current context.  It keeps the descriptor.
+ */
+Deformer *
+deformer_create(TupleDesc descriptor, const Bitmapset *wanted)
+{
+	Deformer *walk = palloc(sizeof(Deformer));
+	int count = bms_is_empty(wanted) ? 0 : bms_prev_member(wanted, -1) + 1;
+
+	Assert(count <= descriptor->natts);
+	walk->batch = (Batch){decode_column, 0, CONTENTS_ROWS};
+	walk->descriptor = descriptor;
+	walk->attributes = palloc(count * sizeof(Attribute));
+	walk->reach = 0;
+	for (int i = 0; i < count; i++)
 	{
 		Form_pg_attribute form = TupleDescAttr(descriptor, i);
 
-		deformer->attributes[i] = (Attribute){
+		walk->attributes[i] = (Attribute){
 			.length = form->attlen,
 			.alignment = (uint8) att_align_nominal(1, form->attalign),
 			.by_value = form->attbyval,
+			.column = bms_is_member(i, wanted) ? palloc(sizeof(Column)) : NULL,
 		};
 	}
-	return deformer;
-}
-
-/* Must be said of an attribute before any batch asks for it. */
-void
-deformer_want(Deformer *deformer, AttrNumber number)
-{
-	Assert(number > 0 && number <= deformer->descriptor->natts);
-	deformer->attributes[number - 1].wanted = true;
-	deformer->wants_varlena |= deformer->attributes[number - 1].length < 0;
+	return walk;
 }
 
 /*
- * Bit i is set if the tuple has a value for attribute "first" + i.  NULLs would defeat
- * a branch, so a tuple with no bitmap has a byte of its data read, and ignored.
+ * Returns a byte whose bit i is set if the tuple has a value for attribute "first" + i.
+ * NULLs would defeat a branch, so a tuple with no bitmap has a byte of its data read,
+ * and ignored.
  */
 static inline uint8
 presence_of(HeapTupleHeader tuple, int first, bool has_all_attributes)
@@ -83,7 +95,7 @@ presence_of(HeapTupleHeader tuple, int first, bool has_all_attributes)
 }
 
 HLL_INLINE void
-load_window(TupleWalk *walk, int count, int first, bool has_all_attributes)
+load_window(Deformer *walk, int count, int first, bool has_all_attributes)
 {
 	const HeapTupleHeader *tuples = walk->tuples;
 	uint8 in_all = PG_UINT8_MAX;
@@ -97,7 +109,7 @@ load_window(TupleWalk *walk, int count, int first, bool has_all_attributes)
 
 /* Does every row store a value for the walk's next attribute? */
 static inline bool
-next_is_in_all_rows(TupleWalk *walk, int count)
+next_is_in_all_rows(Deformer *walk, int count)
 {
 	int first = walk->next / WINDOW * WINDOW;
 
@@ -122,16 +134,15 @@ prefetch_tuple(HeapTupleHeader tuple, int reach)
 		__builtin_prefetch(first);
 }
 
-/* Makes the run's tuples, or the first few, the batch's rows. */
-void
-deform_start(Batch *batch, Deformer *deformer, const TupleRun *run)
+/* Returns the run's tuples as a batch.  Nothing is decoded yet. */
+Batch *
+deformer_start(Deformer *walk, const TupleRun *run)
 {
-	TupleWalk *walk = &batch->walk;
 	int shortest = MaxHeapAttributeNumber;
 	uint16 flags = 0;
 	const TupleRun now = *run;
 	int count = now.count;
-	int reach = Max(deformer->reach, (int) SizeofHeapTupleHeader);
+	int reach = Max(walk->reach, (int) SizeofHeapTupleHeader);
 
 	Assert(count > 0 && count <= BATCH_ROWS);
 	for (int row = 0; row < count; row++)
@@ -146,7 +157,6 @@ deform_start(Batch *batch, Deformer *deformer, const TupleRun *run)
 	}
 	for (int row = count; row < now.coming_count; row++)
 		prefetch_tuple(now.coming[row], reach);
-	walk->deformer = deformer;
 	walk->tuples = now.tuples;
 	walk->next = 0;
 	walk->offset = 0;
@@ -154,21 +164,15 @@ deform_start(Batch *batch, Deformer *deformer, const TupleRun *run)
 	walk->shortest = shortest;
 	walk->has_nulls = flags & HEAP_HASNULL;
 	walk->window = -1;
-
-	/* A page can point to gigabytes of TOASTed values, and give no warning. */
-	if ((flags & HEAP_HASEXTERNAL) && deformer->wants_varlena)
-	{
-		batch->row_limit = Min(batch->row_limit, MAX_TOASTED_ROWS);
-		count = Min(count, MAX_TOASTED_ROWS);
-	}
-	batch->all.count = batch->rows_read = count;
+	walk->batch.count = count;
+	return &walk->batch;
 }
 
 /* The steps below cover the rows in "listed", or the first "count" if that is NULL. */
 #define ROW(i) (listed != NULL ? listed[i] : (i))
 
 HLL_INLINE void
-align_cursors(TupleWalk *walk, const uint16 *listed, int count, int alignment,
+align_cursors(Deformer *walk, const uint16 *listed, int count, int alignment,
 			  int offset)
 {
 	for (int i = 0; i < count; i++)
@@ -177,7 +181,7 @@ align_cursors(TupleWalk *walk, const uint16 *listed, int count, int alignment,
 }
 
 HLL_INLINE void
-fetch_fixed(const TupleWalk *walk, const uint16 *listed, int count,
+fetch_fixed(const Deformer *walk, const uint16 *listed, int count,
 			const Attribute *attribute, int offset)
 {
 	const char *const *cursors = walk->cursors;
@@ -206,9 +210,9 @@ fetch_fixed(const TupleWalk *walk, const uint16 *listed, int count,
 	}
 }
 
-/* "values" may be NULL. */
+/* Steps over a varlena, and notes where it is in "values", unless that is NULL. */
 HLL_INLINE void
-step_over_varlenas(TupleWalk *walk, const uint16 *listed, int count, int alignment,
+step_over_varlenas(Deformer *walk, const uint16 *listed, int count, int alignment,
 				   int offset, Datum *values)
 {
 	for (int i = 0; i < count; i++)
@@ -228,13 +232,13 @@ step_over_varlenas(TupleWalk *walk, const uint16 *listed, int count, int alignme
 	}
 }
 
-/* For an attribute that every row stores. */
+/* Steps over an attribute that every row stores. */
 static void
-step_in_all_rows(TupleWalk *walk, int count, const Attribute *attribute)
+step_in_all_rows(Deformer *walk, int count, const Attribute *attribute)
 {
 	if (attribute->length < 0)
 	{
-		if (attribute->wanted)
+		if (attribute->column != NULL)
 			step_over_varlenas(walk, NULL, count, attribute->alignment, walk->offset,
 							   attribute->column->values);
 		else
@@ -251,17 +255,17 @@ step_in_all_rows(TupleWalk *walk, int count, const Attribute *attribute)
 		walk->alignment = attribute->alignment;
 	}
 	walk->offset = (int) TYPEALIGN(attribute->alignment, walk->offset);
-	if (attribute->wanted)
+	if (attribute->column != NULL)
 		fetch_fixed(walk, NULL, count, attribute, walk->offset);
 	walk->offset += attribute->length;
 }
 
-/* A tuple from before the column was added has the column's first default. */
+/* Gives tuples from before the column was added the column's first default. */
 static void
-fill_missing(const TupleWalk *walk, int count, Column *column)
+fill_missing(const Deformer *walk, int count, Column *column)
 {
 	bool is_null;
-	Datum value = getmissingattr(walk->deformer->descriptor, walk->next + 1, &is_null);
+	Datum value = getmissingattr(walk->descriptor, walk->next + 1, &is_null);
 
 	for (int row = 0; row < count && !is_null; row++)
 	{
@@ -269,13 +273,13 @@ fill_missing(const TupleWalk *walk, int count, Column *column)
 		{
 			column->values[row] = value;
 			column->nulls[row] = false;
-			column->in_tuples = false;
+			column->has_headroom = false;
 		}
 	}
 }
 
 static void
-step_in_some_rows(TupleWalk *walk, int count, const Attribute *attribute)
+step_in_some_rows(Deformer *walk, int count, const Attribute *attribute)
 {
 	Column *column = attribute->column;
 	int bit = walk->next % WINDOW;
@@ -314,56 +318,53 @@ step_in_some_rows(TupleWalk *walk, int count, const Attribute *attribute)
 	align_cursors(walk, listed, stored, 1, attribute->length);
 }
 
-/* A wanted attribute's values, for all of the batch's rows. */
-const Column *
-deform_column(Batch *batch, AttrNumber number)
+static const Column *
+decode_column(Batch *batch, int number)
 {
-	TupleWalk *walk = &batch->walk;
-	Deformer *deformer = walk->deformer;
-	int count = batch->all.count;
+	Deformer *walk = (Deformer *) batch;
+	int count = batch->count;
 
-	Assert(count > 0 && deformer->attributes[number - 1].wanted);
-	for (; walk->next < number; walk->next++)
+	Assert(count > 0 && walk->attributes[number].column != NULL);
+	if (number < walk->next)
+		return walk->attributes[number].column;
+	for (; walk->next <= number; walk->next++)
 	{
-		Attribute *attribute = &deformer->attributes[walk->next];
+		Attribute *attribute = &walk->attributes[walk->next];
 
 		Assert(attribute->length > 0 || attribute->length == -1);
-		if (attribute->wanted)
+		if (attribute->column != NULL)
 		{
-			attribute->column = batch_borrow_column(batch);
-			attribute->column->in_tuples = true;
+			attribute->column->has_nulls = false;
+			attribute->column->has_headroom = true;
 		}
 		if (next_is_in_all_rows(walk, count))
 			step_in_all_rows(walk, count, attribute);
 		else
 			step_in_some_rows(walk, count, attribute);
 	}
-	deformer->reach =
+	walk->reach =
 		(int) (walk->cursors[0] - (const char *) walk->tuples[0]) + walk->offset;
-	return deformer->attributes[number - 1].column;
+	return walk->attributes[number].column;
 }
 
-/* Drops the other rows for good, so that their later attributes are never read. */
+/* Drops the batch's other rows, so that their later attributes are never read. */
 void
-deform_keep(Batch *batch, const Selection *kept)
+deformer_keep(Deformer *walk, const Selection *kept)
 {
-	TupleWalk *walk = &batch->walk;
-
-	if (kept->count == batch->all.count)
+	if (kept->count == walk->batch.count)
 		return;
 	for (int i = 0; i < kept->count; i++)
 	{
 		walk->tuples[i] = walk->tuples[kept->rows[i]];
 		walk->cursors[i] = walk->cursors[kept->rows[i]];
 	}
-	for (int i = 0; i < walk->next && kept->count > 0; i++)
+	for (int i = 0; i < walk->next; i++)
 	{
-		Attribute *attribute = &walk->deformer->attributes[i];
+		Column *column = walk->attributes[i].column;
 
-		if (attribute->wanted)
-			attribute->column =
-				(Column *) column_select(batch, attribute->column, kept);
+		if (column != NULL)
+			column_gather(column, column, kept->rows, kept->count);
 	}
 	walk->window = -1;
-	batch->all.count = kept->count;
+	walk->batch.count = kept->count;
 }

@@ -2,40 +2,36 @@
  * scan.c
  *	  The direct scan: a plan node that fills batches from one heap, and filters them.
  */
-#include "pg/exec/input/scan.h"
+#include "pg/exec/input/reader.h"
 
 #include "access/tableam.h"
 #include "executor/executor.h"
 
+#include "pg/exec/explain.h"
+#include "pg/exec/input/deform.h"
 #include "pg/exec/nodes.h"
-#include "pg/exec/input/source.h"
 #include "pg/support/internals.h"
 
 typedef struct DirectScanState
 {
-	CustomScanState node;
-	BitmapHeapScanState *bitmap; /* NULL to read the whole heap */
-	Deformer *deformer;
+	BatchNode base;
+	ScanState *child; /* NULL to read the whole heap */
+	FormulaHost host;
 	List *recheck; /* of Formula */
 	List *filter;
-	Formula **outputs;
-	Batch *batch;
-	List *conduits; /* this node, and those between it and the aggregate node */
-	Source *source; /* while the scan is under way */
+	Projection output;
+
+	/* While the scan is under way.  A table may have many partitions that are not. */
+	MemoryContext memory;
+	Source *source;
+	Deformer *deformer;
 	bool finished;
 } DirectScanState;
 
-static const CustomExecMethods exec_methods;
-
 static List *
-compile_all(List *expressions, const FormulaHost *host)
+quals_of(const CustomScanState *node, DirectScanList which)
 {
-	List *formulas = NIL;
-	ListCell *cell;
-
-	foreach (cell, expressions)
-		formulas = lappend(formulas, formula_compile(lfirst(cell), host));
-	return formulas;
+	return list_nth(((CustomScan *) node->ss.ps.plan)->custom_exprs, which);
 }
 
 static void
@@ -43,144 +39,88 @@ begin_scan(CustomScanState *node, EState *estate, int flags)
 {
 	DirectScanState *state = (DirectScanState *) node;
 	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
-	List *targets = plan->scan.plan.targetlist;
-	FormulaHost host = {&node->ss,
-						deformer_create(RelationGetDescr(node->ss.ss_currentRelation))};
-	ListCell *cell;
 
 	if (plan->custom_plans != NIL)
 	{
-		state->bitmap =
-			castNode(BitmapHeapScanState,
-					 ExecInitNode(linitial(plan->custom_plans), estate, flags));
-		node->custom_ps = list_make1(state->bitmap);
+		state->child =
+			(ScanState *) ExecInitNode(linitial(plan->custom_plans), estate, flags);
+		node->custom_ps = list_make1(state->child);
 	}
-	state->deformer = host.deformer;
-	state->recheck = compile_all(plan->custom_exprs, &host);
-	state->filter = compile_all(plan->scan.plan.qual, &host);
-	state->outputs = palloc(list_length(targets) * sizeof(Formula *));
-	foreach (cell, targets)
-		state->outputs[foreach_current_index(cell)] =
-			formula_compile(lfirst_node(TargetEntry, cell)->expr, &host);
-
-	/* Both slots stay valid throughout.  Formulas write in the first one. */
-	node->ss.ps.ps_ExprContext->ecxt_scantuple =
-		ExecStoreAllNullTuple(node->ss.ss_ScanTupleSlot);
-	ExecStoreAllNullTuple(node->ss.ps.ps_ResultTupleSlot);
-}
-
-static void
-attach(PlanState *plan, Batch *batch, List *conduits)
-{
-	conduits = lappend(list_copy(conduits), plan);
-	if (IsA(plan, AppendState))
-	{
-		for (int i = 0; i < ((AppendState *) plan)->as_nplans; i++)
-			attach(((AppendState *) plan)->appendplans[i], batch, conduits);
-	}
-	else if (IsA(plan, ResultState) && outerPlanState(plan) != NULL)
-		attach(outerPlanState(plan), batch, conduits);
-	else if (IsA(plan, CustomScanState) &&
-			 ((CustomScanState *) plan)->methods == &exec_methods)
-	{
-		((DirectScanState *) plan)->batch = batch;
-		((DirectScanState *) plan)->conduits = conduits;
-	}
-	else
-		elog(ERROR, "unexpected node type under %s: %d", AGGREGATE_NODE_NAME,
-			 (int) nodeTag(plan));
-}
-
-void
-direct_scans_attach(PlanState *plan, Batch *batch)
-{
-	attach(plan, batch, NIL);
+	formula_host_init(&state->host, &node->ss);
+	state->recheck = formulas_compile(quals_of(node, SCAN_RECHECK), &state->host);
+	state->filter = formulas_compile(quals_of(node, SCAN_FILTER), &state->host);
+	projection_init(&state->output, plan->scan.plan.targetlist);
 }
 
 static void
 start_reading(DirectScanState *state)
 {
-	ScanState *scan = &state->node.ss;
+	ScanState *scan = &state->base.node.ss;
 
-	if (state->batch == NULL)
-		elog(ERROR, "%s is not under %s", DIRECT_SCAN_NAME, AGGREGATE_NODE_NAME);
-	if (state->bitmap == NULL && scan->ss_currentScanDesc == NULL)
+	if (state->child == NULL && scan->ss_currentScanDesc == NULL)
 		scan->ss_currentScanDesc =
 			table_beginscan(scan->ss_currentRelation, scan->ps.state->es_snapshot, 0,
 							NULL HEAP_SCAN_FLAGS(scan));
-	batch_start_scan(state->batch);
+	state->memory = AllocSetContextCreate(scan->ps.state->es_query_cxt, "hll scan",
+										  ALLOCSET_DEFAULT_SIZES);
 
-	MemoryContext caller = MemoryContextSwitchTo(state->batch->scan_memory);
+	MemoryContext caller = MemoryContextSwitchTo(state->memory);
 
-	state->source = source_open(scan->ss_currentScanDesc, state->bitmap);
+	state->source = source_open(scan->ss_currentScanDesc, state->child);
+	state->deformer =
+		deformer_create(RelationGetDescr(scan->ss_currentRelation),
+						bms_union(state->host.columns, state->output.columns));
 	MemoryContextSwitchTo(caller);
 }
 
-/* In the executor's order, and each only on the rows that passed those before. */
 static void
-apply_conditions(List *conditions, Batch *batch)
+stop_reading(DirectScanState *state)
 {
+	if (state->source == NULL)
+		return;
+	source_close(state->source);
+	state->source = NULL;
+	MemoryContextDelete(state->memory);
+}
+
+/* Applies each qual in turn to the rows that are left.  Returns how many it removed. */
+static int
+apply_quals(DirectScanState *state, const List *quals, Batch *batch)
+{
+	int before = batch->count;
 	Selection kept;
-	ListCell *cell;
 
-	foreach (cell, conditions)
+	for (int i = 0; i < list_length(quals) && batch->count > 0; i++)
 	{
-		if (batch->all.count == 0)
-			break;
-		select_true(&batch->all, formula_evaluate(lfirst(cell), batch, &batch->all),
-					&kept);
-		deform_keep(batch, &kept);
+		formula_filter(list_nth(quals, i), state->base.filter_work, batch, &kept);
+		deformer_keep(state->deformer, &kept);
 	}
+	return before - batch->count;
 }
 
-/* Returns false at the end of the table.  The batch may be left with no rows. */
-static bool
-fill_batch(DirectScanState *state)
-{
-	Batch *batch = state->batch;
-	TupleRun run;
-
-	if (!source_next(state->source, batch->row_limit, &run))
-		return false;
-
-	MemoryContext caller = MemoryContextSwitchTo(batch->batch_memory);
-
-	deform_start(batch, state->deformer, &run);
-	source_consume(state->source, batch->rows_read);
-	if (run.needs_recheck)
-		apply_conditions(state->recheck, batch);
-	apply_conditions(state->filter, batch);
-	InstrCountFiltered1(state, batch->rows_read - batch->all.count);
-	MemoryContextSwitchTo(caller);
-	return true;
-}
-
-static TupleTableSlot *
-next_batch(CustomScanState *node)
+static Batch *
+next_batch(BatchNode *node)
 {
 	DirectScanState *state = (DirectScanState *) node;
-	ListCell *cell;
+	TupleRun run;
 
 	if (state->finished)
 		return NULL;
 	if (state->source == NULL)
 		start_reading(state);
-
-	Batch *batch = state->batch;
-
-	Assert(batch->all.count == 0);
-	while (fill_batch(state))
+	while (source_next(state->source, &run))
 	{
-		if (batch->all.count > 0)
-		{
-			batch->outputs = state->outputs;
-			foreach (cell, state->conduits)
-				count_more_rows(lfirst(cell), batch->all.count - 1);
-			return node->ss.ps.ps_ResultTupleSlot;
-		}
-		batch_clear(batch, 0);
+		Batch *batch = deformer_start(state->deformer, &run);
+		int by_recheck =
+			run.needs_recheck ? apply_quals(state, state->recheck, batch) : 0;
+		int by_filter = apply_quals(state, state->filter, batch);
+
+		InstrCountFiltered1(state, by_filter);
+		InstrCountFiltered2(state, by_recheck);
+		if (batch->count > 0)
+			return projection_of(&state->output, batch);
 	}
-	state->source = NULL;
+	stop_reading(state);
 	state->finished = true;
 	return NULL;
 }
@@ -188,7 +128,8 @@ next_batch(CustomScanState *node)
 static void
 end_scan(CustomScanState *node)
 {
-	ExecEndNode((PlanState *) ((DirectScanState *) node)->bitmap);
+	stop_reading((DirectScanState *) node);
+	end_children(node);
 	if (node->ss.ss_currentScanDesc != NULL)
 		table_endscan(node->ss.ss_currentScanDesc);
 }
@@ -198,12 +139,25 @@ rescan(CustomScanState *node)
 {
 	DirectScanState *state = (DirectScanState *) node;
 
-	Assert(state->source == NULL);
+	stop_reading(state);
 	state->finished = false;
-	if (state->bitmap != NULL)
-		rescan_child(&node->ss.ps, &state->bitmap->ss.ps);
+	if (state->child != NULL)
+		rescan_child(&node->ss.ps, &state->child->ps);
 	if (node->ss.ss_currentScanDesc != NULL)
 		table_rescan(node->ss.ss_currentScanDesc, NULL);
+}
+
+static void
+explain_scan(CustomScanState *node, List *ancestors, ExplainState *explain)
+{
+	Explainer explainer = {node, ancestors, explain};
+
+	explain_rows_removed(&explainer, "Rows Removed by Index Recheck",
+						 quals_of(node, SCAN_RECHECK), 2);
+	explain_quals(&explainer, "Filter", quals_of(node, SCAN_FILTER));
+	explain_rows_removed(&explainer, "Rows Removed by Filter",
+						 quals_of(node, SCAN_FILTER), 1);
+	explain_formulas(&explainer, &((DirectScanState *) node)->host);
 }
 
 static Size
@@ -237,23 +191,20 @@ restart_parallel_scan(CustomScanState *node, ParallelContext *parallel, void *sh
 static const CustomExecMethods exec_methods = {
 	.CustomName = DIRECT_SCAN_NAME,
 	.BeginCustomScan = begin_scan,
-	.ExecCustomScan = next_batch,
+	.ExecCustomScan = batch_node_execute,
 	.EndCustomScan = end_scan,
 	.ReScanCustomScan = rescan,
 	.EstimateDSMCustomScan = estimate_shared_memory,
 	.InitializeDSMCustomScan = start_parallel_scan,
 	.ReInitializeDSMCustomScan = restart_parallel_scan,
 	.InitializeWorkerCustomScan = join_parallel_scan,
+	.ExplainCustomScan = explain_scan,
 };
 
 static Node *
 create_state(CustomScan *plan)
 {
-	DirectScanState *state =
-		(DirectScanState *) newNode(sizeof(DirectScanState), T_CustomScanState);
-
-	state->node.methods = &exec_methods;
-	return (Node *) state;
+	return batch_node_create(sizeof(DirectScanState), &exec_methods, next_batch);
 }
 
 const CustomScanMethods direct_scan_methods = {

@@ -9,6 +9,9 @@
  *
  * The scan is kept one step ahead, so that the next tuples travel from memory while
  * these are worked on.
+ *
+ * An Index Scan is not read by the page.  It runs as planned, so it rechecks and marks
+ * dead entries as it always does, and its tuples are copied.
  */
 #include "pg/exec/input/source.h"
 
@@ -18,11 +21,15 @@
 #include "pgstat.h"
 #include "storage/bufmgr.h"
 
+#include "pg/exec/input/reader.h"
 #include "pg/support/internals.h"
 #include "pg/support/prefetch.h"
 
 /* Twice this many are pinned, which must leave room in a scan's ring of buffers. */
 #define MAX_PAGES 4
+
+/* Room for an Index Scan's tuples.  It stops while the largest would still fit. */
+#define COPY_BYTES ((Size) 3 * BLCKSZ)
 
 typedef struct PinnedPages
 {
@@ -37,17 +44,19 @@ struct Source
 {
 	HeapScanDesc scan;
 	BitmapHeapScanState *bitmap;
+	IndexScanState *index;
 	bool exhausted; /* the server's scans start again if asked past their end */
+	bool started;
 	Buffer last_buffer;
 	PinnedPages *current;
 	PinnedPages *ahead;
-	int handed_out; /* of the current tuples */
 	PinnedPages pages[2];
+	char *copies;
 };
 
 /*
- * The server's scan starts on a page by reading its line pointers, and then its tuples'
- * headers unless it can trust the all-visible flag.
+ * Prefetches what the server's scan will read of the next page: its line pointers, and
+ * its tuples' headers unless it can trust the all-visible flag.
  */
 static void
 prefetch_likely_next(Source *source, Buffer buffer, int tuples)
@@ -85,11 +94,11 @@ static bool
 take_next_heap_page(Source *source)
 {
 	HeapScanDesc scan = source->scan;
-	PgStat_TableStatus *statistics = scan->rs_base.rs_rd->pgstat_info;
 
 	if (heap_getnext(&scan->rs_base, ForwardScanDirection) == NULL)
 		return false;
 
+	PgStat_TableStatus *statistics = scan->rs_base.rs_rd->pgstat_info;
 	int skipped = take_page(source, scan, 0) - 1;
 
 	scan->rs_cindex += skipped;
@@ -102,11 +111,13 @@ static bool
 take_next_bitmap_page(Source *source)
 {
 	ScanState *node = &source->bitmap->ss;
-	PgStat_TableStatus *statistics = node->ss_currentRelation->pgstat_info;
 	TupleTableSlot *slot = ExecProcNode(&node->ps);
 
 	if (TupIsNull(slot))
 		return false;
+
+	/* The server attaches this only when it first counts something. */
+	PgStat_TableStatus *statistics = node->ss_currentRelation->pgstat_info;
 
 	/* Unlike a sequential scan's, its position is past the tuple that it returned. */
 	HeapScanDesc scan = (HeapScanDesc) node->ss_currentScanDesc;
@@ -125,76 +136,108 @@ read_ahead(Source *source)
 {
 	PinnedPages *ahead = source->ahead;
 
-	ahead->page_count = ahead->count = 0;
-	ahead->needs_recheck = false;
+	Assert(ahead->page_count == 0 && ahead->count == 0);
 	while (!source->exhausted && ahead->count < ENOUGH_ROWS &&
 		   ahead->page_count < MAX_PAGES)
 		source->exhausted = source->bitmap != NULL ? !take_next_bitmap_page(source)
 												   : !take_next_heap_page(source);
 }
 
+static void
+release_pages(PinnedPages *pages)
+{
+	for (int i = 0; i < pages->page_count; i++)
+		ReleaseBuffer(pages->buffers[i]);
+	pages->page_count = pages->count = 0;
+	pages->needs_recheck = false;
+}
+
+static void
+copy_index_tuples(Source *source)
+{
+	ScanState *node = &source->index->ss;
+	PinnedPages *run = source->current;
+	Size used = 0;
+
+	while (!source->exhausted && run->count < BATCH_ROWS && used + BLCKSZ <= COPY_BYTES)
+	{
+		TupleTableSlot *slot = ExecProcNode(&node->ps);
+
+		source->exhausted = TupIsNull(slot);
+		if (source->exhausted)
+			break;
+
+		const BufferHeapTupleTableSlot *found =
+			(BufferHeapTupleTableSlot *) node->ss_ScanTupleSlot;
+		HeapTuple tuple = found->base.tuple;
+
+		Assert(TTS_IS_BUFFERTUPLE(node->ss_ScanTupleSlot) && tuple->t_len <= BLCKSZ);
+		if (found->buffer != source->last_buffer)
+			prefetch_next_buffer(&source->last_buffer, found->buffer, BLCKSZ);
+		run->tuples[run->count++] =
+			memcpy(source->copies + used, tuple->t_data, tuple->t_len);
+		used += MAXALIGN(tuple->t_len);
+	}
+}
+
 /*
- * Reads from a sequential heap scan, or else from a Bitmap Heap Scan with no
- * filter.  Either must be at its start.  Allocates in the current context.
+ * Starts to read a sequential heap scan; or else a child, which is a Bitmap Heap Scan
+ * or an Index Scan with no filter.  Either must be at its start.  Allocates in the
+ * current context.
  */
 Source *
-source_open(TableScanDesc scan, BitmapHeapScanState *bitmap)
+source_open(TableScanDesc scan, ScanState *child)
 {
-	Source *source = palloc(sizeof(Source));
+	Source *source = palloc0(sizeof(Source));
 
-	Assert((scan == NULL) != (bitmap == NULL));
+	Assert((scan == NULL) != (child == NULL));
 	if (scan != NULL && !(scan->rs_flags & SO_ALLOW_PAGEMODE))
 		elog(ERROR, "a direct scan needs an MVCC snapshot");
 	source->scan = (HeapScanDesc) scan;
-	source->bitmap = bitmap;
-	source->exhausted = false;
-	source->last_buffer = InvalidBuffer;
-	source->current = NULL;
-	source->ahead = &source->pages[0];
+	source->current = &source->pages[0];
+	source->ahead = &source->pages[1];
+	if (child == NULL || !IsA(child, IndexScanState))
+		source->bitmap = castNode(BitmapHeapScanState, child);
+	else
+	{
+		source->index = (IndexScanState *) child;
+		source->copies = palloc(COPY_BYTES);
+	}
 	return source;
 }
 
 /*
- * Gives at most "limit" tuples, which are good until the next call.  Call until this
- * returns false, which releases the last pin, and in a memory context that outlasts the
- * scan.
+ * Gives the next tuples, which are good until the next call, or returns false at the
+ * end.  Call it in a memory context that outlasts the scan.
  */
 bool
-source_next(Source *source, int limit, TupleRun *run)
+source_next(Source *source, TupleRun *run)
 {
-	PinnedPages *current = source->current;
+	PinnedPages *done = source->current;
 
 	CHECK_FOR_INTERRUPTS();
-	if (unlikely(current == NULL))
+	release_pages(done);
+	if (source->index != NULL)
+		copy_index_tuples(source);
+	else
 	{
-		current = &source->pages[1];
-		current->page_count = current->count = source->handed_out = 0;
-		read_ahead(source);
-	}
-	if (source->handed_out == current->count)
-	{
-		for (int i = 0; i < current->page_count; i++)
-			ReleaseBuffer(current->buffers[i]);
+		if (unlikely(!source->started))
+			read_ahead(source);
+		source->started = true;
 		source->current = source->ahead;
-		source->ahead = current;
-		source->handed_out = 0;
-		current = source->current;
+		source->ahead = done;
 		read_ahead(source);
 	}
-	*run = (TupleRun){
-		.tuples = current->tuples + source->handed_out,
-		.count = Min(current->count - source->handed_out, limit),
-		.coming = source->ahead->tuples,
-		.coming_count = source->handed_out == 0 ? source->ahead->count : 0,
-		.needs_recheck = current->needs_recheck,
-	};
+	*run = (TupleRun){source->current->tuples, source->current->count,
+					  source->ahead->tuples, source->ahead->count,
+					  source->current->needs_recheck};
 	return run->count > 0;
 }
 
-/* Says how many of the last run's tuples were used.  The rest come again. */
+/* Releases its pins, wherever it has got to. */
 void
-source_consume(Source *source, int count)
+source_close(Source *source)
 {
-	source->handed_out += count;
-	Assert(count > 0 && source->handed_out <= source->current->count);
+	release_pages(source->current);
+	release_pages(source->ahead);
 }

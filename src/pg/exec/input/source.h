@@ -8,21 +8,22 @@
 #include "pg/group/batch.h"
 
 #include "access/relscan.h"
-#include "executor/instrument.h"
 #include "nodes/execnodes.h"
+
+/* Some tuples, in pinned pages or copied. */
+typedef struct TupleRun
+{
+	HeapTupleHeader *tuples; /* the taker may overwrite these entries */
+	int count;
+	const HeapTupleHeader *coming; /* later ones, which are worth prefetching */
+	int coming_count;
+	bool needs_recheck; /* might some fail a bitmap's index quals? */
+} TupleRun;
 
 typedef struct Source Source;
 
-extern Source *source_open(TableScanDesc scan, BitmapHeapScanState *bitmap);
-extern bool source_next(Source *source, int limit, TupleRun *run);
-extern void source_consume(Source *source, int count);
-
-/* For EXPLAIN ANALYZE, where one tuple from a node stands for several. */
-static inline void
-count_more_rows(PlanState *node, int rows)
-{
-	if (node->instrument != NULL)
-		node->instrument->tuplecount += rows;
-}
+extern Source *source_open(TableScanDesc scan, ScanState *child);
+extern bool source_next(Source *source, TupleRun *run);
+extern void source_close(Source *source);
 
 #endif

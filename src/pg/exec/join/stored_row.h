@@ -1,0 +1,59 @@
+/*
+ * stored_row.h
+ *	  Rows that a lookup keeps, in its hash table or on a tape.
+ *
+ * A row has no pointer into itself, so a copy of its bytes is the same row.
+ */
+#ifndef HLL_STORED_ROW_H
+#define HLL_STORED_ROW_H
+
+#include "pg/group/batch.h"
+
+#include "nodes/pg_list.h"
+
+typedef struct StoredRow
+{
+	struct StoredRow *next; /* in its bucket */
+	uint64 hash;
+	uint32 size; /* a multiple of MAXIMUM_ALIGNOF */
+	bool has_null_key : 1;
+	bool was_matched : 1;
+
+	/*
+	 * Then each column's value or, if its length varies, its offset; then those values.
+	 */
+	bool nulls[FLEXIBLE_ARRAY_MEMBER];
+} StoredRow;
+
+typedef struct RowFormat
+{
+	int column_count;
+	Storage *storage;
+	Size *offsets;
+	Size fixed_size;
+	StoredRow *null_row; /* what an outer join makes up */
+} RowFormat;
+
+extern void row_format_init(RowFormat *format, const List *types);
+extern void stored_rows_measure(const RowFormat *format, const Column *const *columns,
+								int count, Size *sizes);
+extern void stored_row_write(const RowFormat *format, const Column *const *columns,
+							 int row, StoredRow *stored, Size size);
+extern void stored_rows_read(const RowFormat *format, int number,
+							 StoredRow *const *rows, int count, Column *column);
+
+/*
+ * Returns a value, of no use if it is NULL.  One passed by reference lies in the row.
+ */
+static inline Datum
+stored_row_value(const StoredRow *row, Storage storage, Size offset)
+{
+	const char *place = (const char *) row + offset;
+
+	if (storage.by_value)
+		return fetch_att(place, true, storage.length);
+	return PointerGetDatum(
+		storage.length > 0 ? place : (const char *) row + *(const uint32 *) place);
+}
+
+#endif
