@@ -73,7 +73,8 @@ def test_distributed_rollup_upserts_and_unions(coordinator, element):
 @pytest.fixture(scope="module")
 def with_small_tables(coordinator):
     coordinator.execute(SETUP)
-    coordinator.execute("SELECT create_reference_table('small'), create_reference_table('kinds')")
+    for table in "small", "kinds", "large":
+        coordinator.execute(f"SELECT create_reference_table('{table}')")
     return coordinator
 
 

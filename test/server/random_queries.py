@@ -1,14 +1,14 @@
 """Seeded random tables and queries, on which both plans must give the same rows.
 
-HLL_SEEDS sets how many seeds the tests that use this go through. They check that the scan
-was used enough on the first, as another seed may happen on tables that do not suit it.
+HLL_SEEDS sets how many seeds the tests that use this go through, and HLL_FIRST_SEED where they
+start.
 """
 
 import os
 import random
 from dataclasses import dataclass
 
-from helpers import DIRECT_SCAN, FORCE_PARALLEL, ordinary, plan, rows
+from helpers import FORCE_PARALLEL, ordinary, plan, rows
 
 SETUP = """
 CREATE EXTENSION IF NOT EXISTS citext;
@@ -20,7 +20,18 @@ INSERT INTO small SELECT g % 50 - 9, 'n' || g % 7, nullif(g % 5, 2) / 2.0, nulli
     FROM generate_series(1, 55) g WHERE g % 9 > 0;
 CREATE TABLE kinds (id int PRIMARY KEY, title text);
 INSERT INTO kinds VALUES (1, 'one'), (2, NULL);
-ANALYZE small, kinds"""
+CREATE TABLE large AS SELECT nullif(g % 2500, 40)::int8 AS id, g % 23 AS link, 'n' || g % 11 AS name,
+    g AS number, (ARRAY['UTC', 'Asia/Kathmandu', 'America/Sao_Paulo'])[1 + g % 3] AS zone
+    FROM generate_series(1, 3000) g;
+ANALYZE small, kinds, large;
+CREATE FUNCTION tally_step(s int8[], x int) RETURNS int8[] IMMUTABLE PARALLEL SAFE
+    RETURN ARRAY[s[1] + coalesce(x, 0) / s[2], s[2]];
+CREATE FUNCTION tally_combine(a int8[], b int8[]) RETURNS int8[] IMMUTABLE PARALLEL SAFE
+    RETURN ARRAY[a[1] + b[1], 0];
+CREATE FUNCTION tally_final(s int8[]) RETURNS int8 IMMUTABLE PARALLEL SAFE RETURN s[1];
+-- A sum, which divides by zero if a state takes a row after it was combined.
+CREATE AGGREGATE tally(int) (SFUNC = tally_step, STYPE = int8[], INITCOND = '{0,1}',
+    COMBINEFUNC = tally_combine, FINALFUNC = tally_final, PARALLEL = SAFE)"""
 
 ZONES = [
     "UTC", "America/New_York", "Asia/Kathmandu", "Australia/Lord_Howe", "America/Sao_Paulo",
@@ -29,7 +40,8 @@ ZONES = [
 
 
 def seeds(usual):
-    return range(int(os.environ.get("HLL_SEEDS", usual)))
+    first = int(os.environ.get("HLL_FIRST_SEED", 0))
+    return range(first, first + int(os.environ.get("HLL_SEEDS", usual)))
 
 
 @dataclass
@@ -138,7 +150,8 @@ def make_table(db, rng, create):
     db.execute("DELETE FROM t WHERE id % 11 = 0 OR id BETWEEN 1500 AND 1900")
     db.execute("UPDATE t SET sketch = hll_add(hll_add(NULL, id % 99), link) WHERE id % 3 = 0")
     brin = "USING brin (id) WITH (pages_per_range = 2)"
-    for index in rng.choice([[], ["(id)"], ["(id)", "(link)"], [brin]]):
+    partial = ["(id) WHERE link IS NOT NULL", "((50 / link)) WHERE link <> 0", "((id / 100))"]
+    for index in rng.choice([[], ["(id)"], ["(id)", "(link)"], [brin], partial]):
         db.execute(f"CREATE INDEX ON t {index}")
     db.execute(rng.choice(["ANALYZE t", "VACUUM ANALYZE t"]))
     return {"id": "integer", **columns}
@@ -150,6 +163,8 @@ def bucket(rng, name, kind):
     choices = [f"date_trunc('{unit}', {name})", f"date_trunc('{unit}', {name})::date"]
     if kind != "date":
         choices += [f"{name}::date", f"date_bin('{stride}', {name}, '2011-11-01 00:07')"]
+        choices += [f"date_trunc('{unit}', {name} + interval '{stride}')"]
+        choices += [f"to_timestamp(floor(extract(epoch FROM {name}) / 5400) * 5400)"]
     if kind == "timestamptz":
         zone = rng.choice([*ZONES, "EST"])
         choices += [f"date_trunc('{unit}', {name}, '{zone}')"]
@@ -164,12 +179,19 @@ def expression(rng, columns):
     choices = [(name, kind)] * 5 + [
         (f"CASE WHEN {condition(rng, columns)} THEN {name} END", kind),
         (f"({condition(rng, columns)})", "boolean"),
+        (f"coalesce({name}, {value_of(kind, rng.randrange(30))})", kind),
+        ("CASE t.link WHEN 1 THEN t.id WHEN 2 THEN -1 END", "integer"),
         ("t.id / 100", "integer"),
+        ("to_timestamp(t.id * 600000::int8 / 1000)::date", "date"),
         (f"lower(left({name}::text COLLATE \"C\", 17))", "varchar"),
         (f"t.link || '-' || {name}::text COLLATE \"C\"", "varchar"),
     ]
     if kind in TIMES:
         choices += [(bucket(rng, name, kind), "timestamp")] * 8
+        form = rng.choice(["YYYY-MM-DD", "IW Dy", "HH24", "HH12:MI AM"])
+        field = rng.choice(["dow", "month", "year"] + ["hour"] * (kind != "date"))
+        choices += [(f"to_char({name}, '{form}')", "varchar")] * 2
+        choices += [(f"extract({field} FROM {name})::text", "varchar")] * 2
     if kind == "jsonb":
         choices += [(f"{name}->>'tag'", "varchar")] * 4
     return rng.choice(choices)
@@ -194,8 +216,13 @@ def condition(rng, columns):
         f"{name} <> {bound}", f"{name} IN ({members})", f"{name} NOT IN ({members})",
         f"t.id BETWEEN {low} AND {low + rng.choice([30, 300])}", f"t.id > (SELECT {low})",
         "(t.id < 100 OR t.link = 3)", "now() > 'epoch'", "(t.link <> 0 AND 50 / t.link > 3)",
-        "t.link NOT IN (SELECT id FROM kinds)",
+        "t.link NOT IN (SELECT id FROM kinds)", "t.link < t.id / 100", "t.id / 100 = 7",
+        f"{name}::text COLLATE \"C\" LIKE '{rng.choice(['1', 'k', '2011-1', ''])}%'",
+        f"{name} = ANY (ARRAY(SELECT unnest(ARRAY[{members}])))" if kind != "int[]" else "true",
     ]
+    if rng.random() < 0.15:
+        first, second = condition(rng, columns), condition(rng, columns)
+        return rng.choice([f"({first} OR {second})", f"NOT ({first} AND t.id > 9 OR {second})"])
     if kind == "boolean":
         choices += [name, f"NOT {name}"] * 3
     if kind in TIMES:
@@ -227,7 +254,7 @@ def other_aggregate(rng, columns):
     value, kind = expression(rng, columns)
     choices = [("count(*)", "{}"), (f"count({value})", "{}"), ("bit_xor(t.id)", "{}")]
     choices += [("var_pop(t.link)", "{}"), ("regr_count(t.id, t.link)", "{}")]
-    choices += [("hll_count_distinct(t.id, (SELECT 10))", "{}")]
+    choices += [("hll_count_distinct(t.id, (SELECT 10))", "{}"), ("tally(t.link)", "{}")] * 2
     if TYPES[kind].ordered:
         choices += [(f"{name}({value})", TYPES[kind].plain) for name in ("min", "max")] * 2
     if kind in INTEGERS + ["numeric", "float8"]:
@@ -236,7 +263,17 @@ def other_aggregate(rng, columns):
     return form.format(f"({with_filter(rng, columns, call)})")
 
 
-JOINS = [
+# Each has a column s.name, and the first ones s.number and s.zone too.
+LARGE_JOINS = [
+    "JOIN large s ON s.id = t.id",
+    "JOIN large s ON s.id = t.id / 2 AND s.link = t.link",
+    "LEFT JOIN large s ON s.id = t.id AND s.number > t.link * 100",
+    "RIGHT JOIN large s ON s.id = t.id + 1",
+    "JOIN large s ON s.id::text = t.id::text LEFT JOIN kinds k ON k.id = s.link",
+    "LEFT JOIN (SELECT *, 1 AS one FROM large) s ON s.id::numeric = t.id AND s.one = 1",
+    "FULL JOIN large s ON s.id = t.id",
+]
+SMALL_JOINS = [
     "JOIN small s ON s.id = t.link",
     "LEFT JOIN small s ON s.id = t.link",
     "LEFT JOIN small s ON s.id = t.link AND s.weight > 0 LEFT JOIN kinds k ON k.id = s.kind",
@@ -245,15 +282,44 @@ JOINS = [
     "JOIN small s ON s.id < t.link",
     "JOIN (small s CROSS JOIN generate_series(1, 3)) ON s.kind > t.link",
     "RIGHT JOIN small s ON s.id = t.link",
+    "JOIN small s ON t.link BETWEEN s.id - 2 AND s.id",
+    "RIGHT JOIN small s ON t.link BETWEEN s.id - 2 AND s.id",
+]
+SUBQUERIES = [
+    "EXISTS (SELECT FROM large l WHERE l.id = t.id AND l.link <> t.link)",
+    "NOT EXISTS (SELECT FROM large l WHERE l.id = t.id AND l.number > t.link * 200)",
+    "t.link IN (SELECT id FROM small)",
+]
+SOURCES = [
+    "(SELECT * FROM t WHERE id % 2 = 0 UNION ALL SELECT * FROM t WHERE link > 9) t",
+    "(TABLE t UNION ALL TABLE t) t",
+    "(SELECT * FROM t OFFSET 0) t",
+    "(WITH c AS MATERIALIZED (TABLE t) TABLE c) t",
 ]
 
+# Their sum depends on the order of the rows.
+FLOATS = "sum(CASE t.id % 4 WHEN 0 THEN 1e16 WHEN 2 THEN -1e16 ELSE t.id / 3.0 END::float8)"
 
-def random_query(rng, columns, sets=True):
-    join = rng.choice(JOINS + [""] * 20)
+# With these the ordinary plan takes rows in the order that they are stored.
+IN_STORED_ORDER = "SET enable_sort = off; SET enable_indexscan = off; SET work_mem = '1GB'"
+
+
+def random_keys(rng, columns, join):
     keys = dict(expression(rng, columns) for _ in range(rng.choice([0, 1, 1, 2, 3])))
     keys = {key: kind for key, kind in keys.items() if "SELECT" not in key and "t." in key}
     if join:
         keys = dict([*list(keys.items())[:rng.choice([0, 0, 1])], ("s.name", "varchar")])
+    for name in [name for name, kind in columns.items() if kind == "timestamptz"][:1]:
+        if join in LARGE_JOINS:
+            keys[f"(t.{name} AT TIME ZONE s.zone)::date"] = "date"
+    return keys
+
+
+def random_query(rng, columns, sets=True, in_order=False):
+    """With in_order, it reads t alone, and its result depends on the order of the rows."""
+    join = "" if in_order else rng.choice(LARGE_JOINS + SMALL_JOINS + [""] * 20)
+    source = "t" if in_order else rng.choice(SOURCES + ["t"] * 20)
+    keys = random_keys(rng, columns, join)
     outputs = [TYPES[kind].plain.format(f"({key})") for key, kind in keys.items()]
     grouping = ", ".join(keys)
     if keys and sets and rng.random() < 0.3:
@@ -261,37 +327,75 @@ def random_query(rng, columns, sets=True):
         grouping = rng.choice(["ROLLUP ({})", "CUBE ({})", "GROUPING SETS ({}, (), ())"]).format(
             grouping
         )
-    if join and rng.random() < 0.7:
-        # Most joins get the scan only for aggregates that cannot fail.
-        name = rng.choice(list(columns))
-        outputs += [f"hll_add_agg(t.{name}) FILTER (WHERE t.id > 30)", "count(*)", "avg(t.id)"]
-    else:
-        sketches = [sketch(rng, columns) for _ in range(rng.randint(1, 2))]
-        outputs += [with_filter(rng, columns, call) for call in sketches]
-        outputs += [other_aggregate(rng, columns) for _ in range(rng.randrange(3))]
+    sketches = [sketch(rng, columns) for _ in range(rng.randint(1, 2))]
+    outputs += [with_filter(rng, columns, call) for call in sketches]
+    outputs += [other_aggregate(rng, columns) for _ in range(rng.randrange(3))]
+    outputs += [FLOATS] * in_order + ["hll_add_agg((t.id, s.number))"] * (join in LARGE_JOINS)
     conditions = [condition(rng, columns) for _ in range(rng.choice([0, 1, 1, 2]))]
-    return (
-        f"SELECT {', '.join(f'({output})::text' for output in outputs)} FROM t {join}"
+    conditions += [] if in_order else rng.choice([[]] * 15 + [[each] for each in SUBQUERIES])
+    having = rng.choice(["", "", "count(*) > 2", "hll_count_distinct(t.id) > 1"])
+
+    # A rescan's parameter is in the rows' filter, in an aggregate's, or only above them.
+    rescan = rng.randrange(15)
+    conditions += ["t.id % 3 <> turn"] * (rescan == 0)
+    outputs += ["count(*) FILTER (WHERE t.link > turn * 5)"] * (rescan == 1)
+    outputs += ["count(*) + turn"] * (rescan == 2)
+    query = (
+        f"SELECT {', '.join(f'({output})::text AS o{i}' for i, output in enumerate(outputs))}"
+        + f" FROM {source} {join}"
         + (f" WHERE {' AND '.join(conditions)}" if conditions else "")
         + (f" GROUP BY {grouping}" if keys else "")
-        + rng.choice(["", "", " HAVING count(*) > 2", " HAVING hll_count_distinct(t.id) > 1"])
+        + (f" HAVING {having}" if having else "")
     )
+    return f"SELECT * FROM generate_series(0, 2) turn, LATERAL ({query}) q" if rescan < 3 else query
 
 
-def compare_plans(db, seed, creators, queries):
-    """Returns what EXPLAIN ANALYZE says of the plans that had the direct scan."""
+def mislead_planner(db, rng):
+    """Makes the statistics right, a hundred times too high or too low, or missing."""
+    db.execute("ANALYZE small, large")
+    tables = "SELECT oid FROM pg_class WHERE relkind = 'r' AND oid > 16384 AND relpages > 0"
+    for table, in rows(db, f"{tables} AND relname ~ '^(t|low|even|odd|small|large|_hyper_.*)$'"):
+        factor = rng.choice([1, 1, 1, 100, 0.01])
+        db.execute(f"UPDATE pg_class SET reltuples = reltuples * {factor} WHERE oid = {table}")
+        if rng.random() < 0.1:
+            db.execute(f"DELETE FROM pg_statistic WHERE starelid = {table}")
+
+
+def become_reader(db):
+    """Takes a role from which a policy hides some of t's rows."""
+    role = f"{db.info.dbname}_reader"
+    if not rows(db, f"SELECT FROM pg_roles WHERE rolname = '{role}'"):
+        db.execute(f"CREATE ROLE {role} IN ROLE pg_read_all_data")
+    db.execute(f"""ALTER TABLE t ENABLE ROW LEVEL SECURITY;
+        CREATE POLICY visible ON t USING (id % 7 <> 3); SET ROLE {role}""")
+
+
+def compare_plans(db, seed, creators, queries, change=None):
+    """Returns what EXPLAIN ANALYZE says of each query. "change" may alter a filled table."""
     rng = random.Random(seed)
     reports = []
     for create in creators:
         columns = make_table(db, rng, create)
+        is_changed = change is not None and change(db, rng)
+        mislead_planner(db, rng)
+        if rng.random() < 0.25 and not is_changed:
+            become_reader(db)
         for _ in range(queries):
-            query = random_query(rng, columns)
+            in_order = rng.random() < 0.15 and not is_changed
+            query = random_query(rng, columns, in_order=in_order)
             db.execute(f"RESET ALL; SET timezone = '{rng.choice(ZONES)}'")
-            expected = sorted(ordinary(db, query), key=repr)
 
-            # Dear rows favour the direct scan, which is what is being tested.
-            db.execute(f"SET cpu_tuple_cost = 0.2; SET work_mem = '{rng.choice(['64kB', '4MB'])}'")
-            db.execute(rng.choice([FORCE_PARALLEL, "SET random_page_cost = 1", "", ""]))
-            assert sorted(rows(db, query), key=repr) == expected, query
+            # Dear rows favour our nodes, which are what is being tested.
+            db.execute(f"SET cpu_tuple_cost = 0.2; {IN_STORED_ORDER if in_order else ''}")
+            expected = sorted(ordinary(db, query), key=repr)
+            db.execute(f"SET work_mem = '{rng.choice(['64kB', '4MB'])}'")
+            if not in_order:
+                db.execute(rng.choice([FORCE_PARALLEL, "SET random_page_cost = 1", "", ""]))
+            assert sorted(rows(db, query), key=repr) == expected, f"seed {seed}: {query}"
             reports.append(plan(db, query, "ANALYZE, VERBOSE, TIMING OFF"))
-    return [report for report in reports if DIRECT_SCAN in report]
+        db.execute("RESET ROLE")
+    return reports
+
+
+def share_with(reports, text):
+    return sum(text in report for report in reports) / len(reports)

@@ -1,21 +1,24 @@
-"""The direct scan against the ordinary plan, on seeded random tables and queries."""
+"""Our nodes against the ordinary plan, on seeded random tables and queries."""
 
 import pytest
-from random_queries import SETUP, compare_plans, partitioned, plain, seeds
+from helpers import AGGREGATE, DIRECT_SCAN, LOOKUP
+from random_queries import SETUP, compare_plans, partitioned, plain, seeds, share_with
 
 pytestmark = pytest.mark.usefixtures("direct_scan")
 
+SHARES = {AGGREGATE: 0.75, DIRECT_SCAN: 0.6, LOOKUP: 0.1, "Evaluated in Loops": 0.4}
 FEATURES = [
-    "Parallel Custom Scan", "Append", "Disk Usage", "Filter", "Bitmap Heap Scan", "Join",
-    "Grouping Sets",
+    "Parallel Custom Scan", "Append", "Disk Usage", "Bitmap Heap Scan", "Index Scan", "CTE Scan",
+    "Grouping Sets", "loops=3", "tally", *(f"Join Type: {kind}" for kind in ("Left", "Right")),
 ]
 
 
-@pytest.mark.parametrize("seed", seeds(4))
-def test_random_queries_match_the_ordinary_plan(db, seed):
+def test_random_queries_match_the_ordinary_plan(db):
     db.execute(SETUP)
-    reports = compare_plans(db, seed, [plain, partitioned, plain, plain], 30)
-    assert reports
-    if seed == 0:
-        assert len(reports) > 0.6 * 4 * 30
-        assert [f for f in FEATURES if not any(f in report for report in reports)] == []
+    reports = []
+    for seed in seeds(4):
+        reports += compare_plans(db, seed, [plain, partitioned, plain, plain], 30)
+    for text, share in SHARES.items():
+        assert share_with(reports, text) > share, text
+    ours = [report for report in reports if AGGREGATE in report]
+    assert [text for text in FEATURES if share_with(ours, text) == 0] == []

@@ -3,8 +3,10 @@
 import itertools
 
 import pytest
-from helpers import DIRECT_SCAN, FORCE_PARALLEL, plan, rows, value
-from random_queries import SETUP, compare_plans, seeds
+from helpers import (
+    AGGREGATE, DIRECT_SCAN, FORCE_PARALLEL, assert_same_for_each_row, plan, plan_nodes, rows, value,
+)
+from random_queries import SETUP, compare_plans, seeds, share_with
 from servers import Server
 from timescale import SETTINGS
 
@@ -81,12 +83,56 @@ def test_every_row_is_counted(db, events, state):
         db.execute(f"RESET ALL; SET hll.enable_direct_scan = {direct}; {parallel}")
         for query in QUERIES:
             assert rows(db, query.format("events")) == from_plain(db, query), query
-        for query in QUERIES if state == "plain" and direct == "on" else []:
+        for query in QUERIES if state in ("plain", "one compressed") and direct == "on" else []:
             assert DIRECT_SCAN in plan(db, query.format("events")), query
         counts = rows(db, f"SELECT count(*), hll_count_distinct(at) FROM {chunk}")[0]
         assert counts == pytest.approx([value(db, f"SELECT count(*) FROM {chunk}")] * 2, rel=0.03)
         estimate = "SELECT estimate FROM hll_analyze('{}', '{{uid}}')"
         assert rows(db, estimate.format("events")) == from_plain(db, estimate)
+
+
+@pytest.mark.parametrize("compressed", [0, 3])
+@pytest.mark.parametrize("parallel", ["", FORCE_PARALLEL], ids=["serial", "parallel"])
+@pytest.mark.parametrize("bound", [
+    "now() - (now() - '2025-01-12'::timestamptz)", "$1", "(SELECT '2025-01-12'::timestamptz)",
+])
+def test_chunks_are_excluded_by_a_bound_that_comes_late(db, events, compressed, parallel, bound):
+    compress(db, compressed)
+    db.execute(f"SET plan_cache_mode = force_generic_plan; {parallel}; SET enable_indexscan = off")
+    query = f"""SELECT time_bucket('1 day', at), site, hll_add_agg(uid) FROM {{}} WHERE at > {bound}
+        GROUP BY 1, 2 ORDER BY 1, 2"""
+    db.execute(f"PREPARE q (timestamptz) AS {query.format('events')}")
+    nodes = plan_nodes(db, "EXECUTE q ('2025-01-12')")
+    assert {AGGREGATE, "ChunkAppend", DIRECT_SCAN} <= {node["Node Type"] for node in nodes}
+    read = {node.get("Relation Name") for node in nodes if node["Actual Loops"] > 0}
+    chunks = [name.split(".")[1] for name, in rows(db, "SELECT show_chunks('events')::text")]
+    assert [chunk in read for chunk in chunks] == [False, True, True, True, True]
+    assert rows(db, "EXECUTE q ('2025-01-12')") == from_plain(db, query.replace("$1", "'2025-01-12'"))
+
+
+def test_time_bucket_is_a_loop(db):
+    for day in "2025-03-09", "2025-11-02":
+        db.execute(f"""DROP TABLE IF EXISTS t; CREATE TABLE t AS SELECT g AS id,
+            timestamptz '{day}' + g * interval '5 min' AS at FROM generate_series(-500, 1500) g
+            ORDER BY hashint4(g); ANALYZE t""")
+        assert_same_for_each_row(db, [
+            "time_bucket('1 hour', at)", "time_bucket('1 month', at::timestamp)",
+            "time_bucket(100, id)", "time_bucket('1 week', at::date)",
+            "time_bucket('1 day', at, 'America/New_York')",
+            "time_bucket('30 min', at, 'America/New_York', \"offset\" => '15 min')",
+            "time_bucket('7 hours', at, origin => '2020-01-01 01:00')",
+        ])
+
+
+def test_gaps_are_filled_above_our_node(db, events):
+    db.execute("DELETE FROM events WHERE at::date = '2025-01-09'")
+    db.execute("DELETE FROM plain WHERE at::date = '2025-01-09'")
+    query = """SELECT time_bucket_gapfill('1 day', at), hll_count_distinct(uid) FROM {}
+        WHERE at >= '2025-01-05' AND at < '2025-01-15' GROUP BY 1 ORDER BY 1"""
+    result = rows(db, query.format("events"))
+    assert result == from_plain(db, query) and [count for _, count in result].count(None) == 1
+    print(plan(db, query.format("events")))
+    assert AGGREGATE in plan(db, query.format("events"))
 
 
 def test_a_prepared_query_notices_that_a_chunk_was_compressed(db, events):
@@ -123,12 +169,22 @@ def hypertable(db, definition):
         SELECT create_hypertable('t', 'id', chunk_time_interval => 1500)""")
 
 
-@pytest.mark.parametrize("seed", seeds(1))
-def test_random_queries_match_the_ordinary_plan(db, seed):
+def compress_some(db, rng):
+    """Leaves chunks that are plain, compressed and partly compressed, in half of the tables."""
+    if rng.random() < 0.5:
+        return False
+    db.execute("ALTER TABLE t SET (timescaledb.compress, timescaledb.compress_segmentby = '')")
+    db.execute("SELECT compress_chunk(c) FROM show_chunks('t') c LIMIT 2")
+    db.execute("INSERT INTO t SELECT * FROM t WHERE id < 30; ANALYZE t")
+    return True
+
+
+def test_random_queries_match_the_ordinary_plan(db):
     db.execute(SETUP)
 
     # TimescaleDB 2.28 fails on any aggregate whose subquery has workers of its own.
     db.execute("ALTER TABLE kinds SET (parallel_workers = 0)")
-
-    # TimescaleDB reads the table itself where a condition has a parameter or a stable function.
-    assert len(compare_plans(db, seed, [hypertable] * 4, 30)) > (4 * 30 / 3 if seed == 0 else 0)
+    reports = []
+    for seed in seeds(1):
+        reports += compare_plans(db, seed, [hypertable] * 4, 30, compress_some)
+    assert share_with(reports, AGGREGATE) > 0.6 and share_with(reports, DIRECT_SCAN) > 0.4
