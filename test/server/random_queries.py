@@ -20,8 +20,8 @@ INSERT INTO small SELECT g % 50 - 9, 'n' || g % 7, nullif(g % 5, 2) / 2.0, nulli
     FROM generate_series(1, 55) g WHERE g % 9 > 0;
 CREATE TABLE kinds (id int PRIMARY KEY, title text);
 INSERT INTO kinds VALUES (1, 'one'), (2, NULL);
-CREATE TABLE large AS SELECT nullif(g % 2500, 40)::int8 AS id, g % 23 AS link, 'n' || g % 11 AS name,
-    g AS number, (ARRAY['UTC', 'Asia/Kathmandu', 'America/Sao_Paulo'])[1 + g % 3] AS zone
+CREATE TABLE large AS SELECT nullif(g % 2500, 40)::int8 AS id, g % 23 AS link, g AS number,
+    'n' || g % 11 AS name, (ARRAY['UTC', 'Asia/Kathmandu', 'America/Sao_Paulo'])[1 + g % 3] AS zone
     FROM generate_series(1, 3000) g;
 ANALYZE small, kinds, large;
 CREATE FUNCTION tally_step(s int8[], x int) RETURNS int8[] IMMUTABLE PARALLEL SAFE

@@ -114,6 +114,6 @@ def test_a_scan_that_a_join_leaves_early_gives_up_its_pins(db):
     db.execute("CREATE TABLE u AS SELECT g AS x FROM generate_series(1, 100) g; ANALYZE u")
     warnings = []
     db.add_notice_handler(warnings.append)
-    assert_same_with(db, f"""SELECT (SELECT hll_add_agg(k) FROM t JOIN u USING (x) WHERE u.x + d < 0)
-        FROM generate_series(1, 3) d""", LOOKUP)
+    assert_same_with(db, """SELECT (SELECT hll_add_agg(k) FROM t JOIN u USING (x)
+        WHERE u.x % 9 + d < 0) FROM generate_series(1, 3) d""", LOOKUP)
     assert not warnings

@@ -12,7 +12,8 @@ pytestmark = pytest.mark.usefixtures("direct_scan")
 @pytest.fixture
 def events(db):
     db.execute("""CREATE TABLE events AS
-        SELECT g AS id, g % 10 AS site, g % 7000 AS user_id, nullif(repeat('p', g % 40), '') AS path,
+        SELECT g AS id, g % 10 AS site, g % 7000 AS user_id,
+            nullif(repeat('p', g % 40), '') AS path,
             timestamptz '2025-01-01' + g * interval '1 min' AS at
         FROM generate_series(1, 60000) g;
         CREATE INDEX ON events (at)""")
@@ -28,7 +29,7 @@ INPUTS = {
     "events WHERE ctid < '(400,0)'": "ctid",
     "events WHERE random() >= 0": "Seq Scan",
     "(SELECT at, 1 AS user_id, 'a' AS path FROM events WHERE at < '2025-01-20') s": "Index Only",
-    "(SELECT user_id, path, at FROM events UNION ALL SELECT -id, 'x', at FROM events) s": "Seq Scan",
+    "(SELECT user_id, path, at FROM events UNION ALL SELECT -id, 'x', at FROM events) s": "Append",
 }
 
 
@@ -36,8 +37,8 @@ INPUTS = {
 def test_any_plan_feeds_batches(db, events, settings):
     db.execute(settings)
     for source, node in INPUTS.items():
-        query = f"SELECT at::date, count(path), hll_add_agg((user_id, path)) FROM {source} GROUP BY 1"
-        assert_same_with(db, in_order(query), AGGREGATE, node)
+        query = f"SELECT at::date, count(path), hll_add_agg((user_id, path)) FROM {source}"
+        assert_same_with(db, in_order(f"{query} GROUP BY 1"), AGGREGATE, node)
 
 
 def test_each_leaf_of_an_append_is_read_in_its_own_way(db, events):
@@ -83,9 +84,11 @@ def test_values_of_every_storage_are_copied_whole(db):
     db.execute("""CREATE FUNCTION expanded(n int) RETURNS int[] IMMUTABLE LANGUAGE plpgsql AS
             'DECLARE a int[]; BEGIN a[1] := n; RETURN a; END';
         CREATE TABLE t AS SELECT g, repeat(md5(g::text), g % 7 * (g % 100)) AS body,
-            md5(g::text)::uuid AS id, g::text::name AS name FROM generate_series(1, 3000) g; ANALYZE t""")
+            md5(g::text)::uuid AS id, g::text::name AS name
+        FROM generate_series(1, 3000) g; ANALYZE t""")
     query = """SELECT hll_add_agg(body), hll_add_agg(long), hll_add_agg(id), hll_add_agg(name),
-        hll_add_agg(list) FROM (SELECT *, body || g AS long, expanded(g) AS list FROM t OFFSET 0) s"""
+        hll_add_agg(list)
+        FROM (SELECT *, body || g AS long, expanded(g) AS list FROM t OFFSET 0) s"""
     assert_same_with(db, query, AGGREGATE)
 
 

@@ -130,7 +130,7 @@ def test_parameters_that_differ_between_rows_are_the_first_rows(db, tables):
 def test_a_semi_join_tries_no_pair_after_the_first_match(db):
     db.execute("""CREATE TABLE a AS SELECT g, g % 10 AS k FROM generate_series(1, 5000) g;
         CREATE TABLE b AS SELECT g % 10 AS k, g AS x FROM generate_series(1, 100) g; ANALYZE""")
-    query = "SELECT hll_add_agg(g) FROM a WHERE EXISTS (SELECT FROM b WHERE b.k = a.k AND x + g > 0)"
+    query = "SELECT hll_add_agg(g) FROM a WHERE EXISTS (SELECT FROM b WHERE k = a.k AND x + g > 0)"
     assert plan_node(db, query, LOOKUP)["Rows Removed by Join Filter"] == 0
     node = plan_node(db, query.replace("> 0", "< 0"), LOOKUP)
     assert (node["Actual Rows"], node["Rows Removed by Join Filter"]) == (0, 50000)

@@ -126,7 +126,7 @@ def test_a_bucket_is_computed_once(db, counted, order, key):
 
 
 def test_more_buckets_than_can_be_remembered(db):
-    db.execute("""CREATE TABLE t AS SELECT g, timestamp '2025-01-01' + g / 3 * interval '1 min' AS at
+    db.execute("""CREATE TABLE t AS SELECT g, timestamp 'epoch' + g / 3 * interval '1 min' AS at
         FROM generate_series(1, 120000) g ORDER BY g > 90000, CASE WHEN g > 90000 THEN hashint4(g)
         ELSE g END; ANALYZE t""")
     key = "repeat(to_char(at, 'MM-DD HH24:MI'), 20)"

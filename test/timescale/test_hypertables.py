@@ -107,7 +107,8 @@ def test_chunks_are_excluded_by_a_bound_that_comes_late(db, events, compressed, 
     read = {node.get("Relation Name") for node in nodes if node["Actual Loops"] > 0}
     chunks = [name.split(".")[1] for name, in rows(db, "SELECT show_chunks('events')::text")]
     assert [chunk in read for chunk in chunks] == [False, True, True, True, True]
-    assert rows(db, "EXECUTE q ('2025-01-12')") == from_plain(db, query.replace("$1", "'2025-01-12'"))
+    expected = from_plain(db, query.replace("$1", "'2025-01-12'"))
+    assert rows(db, "EXECUTE q ('2025-01-12')") == expected
 
 
 def test_time_bucket_is_a_loop(db):

@@ -8,6 +8,7 @@
 #include "pg/plan/paths.h"
 
 #include "miscadmin.h"
+#include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
@@ -187,11 +188,37 @@ count_groups(const Request *request, const GroupingSpec *spec, double rows)
 	return groups;
 }
 
+static Node *
+unwrap_placeholders(Node *node, void *context)
+{
+	if (node != NULL && IsA(node, PlaceHolderVar))
+		return unwrap_placeholders((Node *) ((PlaceHolderVar *) node)->phexpr, context);
+	return expression_tree_mutator(node, unwrap_placeholders, context);
+}
+
+/*
+ * Returns what is computed for each row.  Grouping sets put a subquery's expressions in
+ * placeholders.  With no join to blank those, they are expressions like any other.
+ */
+static List *
+row_inputs(const Request *request, const List *keys, bool unwrap)
+{
+	List *inputs = list_concat(key_expressions(request, keys), request->operands);
+
+	return unwrap && IS_SIMPLE_REL(request->input)
+			   ? (List *) unwrap_placeholders((Node *) inputs, NULL)
+			   : inputs;
+}
+
 /* Returns a path that aggregates so many of an input's rows, as the spec says. */
 static Path *
 rows_path(const Request *request, Path *input, double rows, GroupingSpec spec)
 {
-	List *inputs = list_concat(key_expressions(request, spec.keys), request->operands);
+	List *columns = columns_of(request->root, row_inputs(request, spec.keys, true));
+	List *inputs = row_inputs(
+		request, spec.keys,
+		!request->keys_are_given &&
+			columns_include(request->root, input->pathtarget->exprs, columns));
 	double groups = count_groups(request, &spec, rows);
 	double additions = rows * Max(list_length(spec.sets), 1);
 	QualCost computing;
@@ -254,9 +281,7 @@ finalize_path(const Request *request, Path *states, List *inputs)
 static List *
 needed_columns(const Request *request)
 {
-	return columns_of(
-		request->root,
-		list_concat(key_expressions(request, request->spec.keys), request->operands));
+	return columns_of(request->root, row_inputs(request, request->spec.keys, true));
 }
 
 /* Returns the paths that run in one process, though their input may have workers. */
