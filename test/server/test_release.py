@@ -57,6 +57,7 @@ def test_files_swapped_then_updated_then_dumped(server, db, version):
     db.execute(f"DROP EXTENSION hll; CREATE EXTENSION hll VERSION '{version}'")
     restore(server, db, fixture_of(version))
     assert value(db, "SELECT extversion FROM pg_extension WHERE extname = 'hll'") == version
+    assert catalog(db)[:-1] != new_catalog[:-1], "more than the version must differ"
     assert_same_answers(db)
     assert value(db, "SELECT estimate FROM hll_analyze('daily', '{day}')") == 10
 
@@ -74,6 +75,32 @@ def test_files_swapped_then_updated_then_dumped(server, db, version):
 def test_the_releases_own_dump_restores_into_this_version(server, db, version):
     restore(server, db, fixture_of(version))
     assert_same_answers(db)
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_calls_resolve_as_before_and_their_objects_survive_the_update(db, version):
+    db.execute(f"DROP EXTENSION hll; CREATE EXTENSION hll VERSION '{version}'")
+    calls = """SELECT hll_add(NULL, 'a') a, hll_add(h, NULL) b, hll_add(h, 1) c,
+        hll_add(hll_empty(), hll_hash_text('a')) d, hll_fold(h, "precision" => '10') e,
+        hll_bounds(h, confidence => '0.5')::text f, hll_intersection_count(h, NULL) g,
+        hll_merge(NULL, h) i, hll_count_distinct('a', '12') OVER w j, hll_add_agg('7') OVER w k,
+        hll_add_agg('7', '12', '4') OVER w l, hll_add_agg(n, '9') OVER w m, mine(h) OVER w o
+        FROM t WINDOW w AS (ORDER BY n ROWS 2 PRECEDING)"""
+    db.execute(f"""CREATE TABLE t AS SELECT n, hll_add(NULL, n) AS h FROM generate_series(1, 9) n;
+        CREATE AGGREGATE mine(hll) (SFUNC = hll_union, STYPE = hll,
+            MSFUNC = hll_union_moving_trans, MINVFUNC = hll_union_moving_inverse,
+            MSTYPE = internal, MFINALFUNC = hll_union_moving_final);
+        CREATE VIEW before AS {calls};
+        REVOKE ALL ON FUNCTION hll_count(hll), hll_union_agg(hll) FROM PUBLIC""")
+    answers = rows(db, "TABLE before")
+    db.execute(f"ALTER EXTENSION hll UPDATE; CREATE VIEW after AS {calls}")
+    assert rows(db, "TABLE before") == rows(db, "TABLE after") == answers
+
+    called = """SELECT refobjid FROM pg_depend JOIN pg_rewrite r ON r.oid = objid
+        WHERE ev_class = %s::regclass AND refclassid = 'pg_proc'::regclass ORDER BY 1"""
+    assert rows(db, called, "before") == rows(db, called, "after") != []
+    for function in "hll_count(hll)", "hll_union_agg(hll)":
+        assert not value(db, "SELECT has_function_privilege('public', %s, 'EXECUTE')", function)
 
 
 def test_released_scripts_are_unchanged():

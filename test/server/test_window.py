@@ -1,7 +1,8 @@
-"""Sliding unions against plain unions of the same frames."""
+"""Aggregates over sliding frames, against plain aggregates of the same rows."""
 
 import random
 
+import psycopg
 import pytest
 from helpers import rows, value
 from toast import toast_searches
@@ -55,6 +56,73 @@ def test_a_sliding_frame_reads_each_sketch_once(db):
 
     # With EXCLUDE, the server computes every frame anew.
     assert toast_searches(db, query.format("EXCLUDE TIES")) > 500
+
+
+@pytest.mark.parametrize("element", ["g", "hll_hash_integer(g)"])
+@pytest.mark.parametrize("work_mem, most_reads", [("4MB", 2), ("512kB", 12)])
+def test_a_frame_larger_than_work_mem_has_no_cliff(db, element, work_mem, most_reads):
+    db.execute(f"""CREATE TABLE base AS SELECT hll_add_agg({element}, 14) AS h
+            FROM generate_series(1, 200000) g;
+        CREATE TABLE t AS SELECT g AS day, hll_add(h, {element}) AS h
+            FROM base, generate_series(1, 1000) g;
+        SET hll.enable_direct_scan = off; SET work_mem = '{work_mem}'""")
+    query = "SELECT hll_count(hll_union_agg(h) OVER (ORDER BY day ROWS 499 PRECEDING)) FROM t"
+    assert 1000 <= toast_searches(db, query) <= 1000 * most_reads
+
+
+VALUE_CALLS = [
+    "hll_count_distinct(x)", "hll_count_distinct(x::text, 8)", "hll_add_agg(x)",
+    "hll_add_agg((x, day), 10)", "hll_add_agg(hll_hash_integer(x))",
+    "hll_add_agg(hll_hash_integer(x), 9, 3)", "hll_add_agg(hll_hash_integer(x), 9, 4, 16, 0)",
+    "hll_add_agg(hll_hash_integer(x), 8 + id / 400 % 2)",
+    "hll_add_agg(hll_hash_integer(x), 9, 4, 4 << (id / 400 % 2))",
+    "hll_add_agg_for(x, 'bigquery', 10)", "hll_add_agg_for(left(x::text, x % 9), 'datasketches')",
+]
+
+
+@pytest.mark.parametrize("call", VALUE_CALLS)
+def test_values_in_every_frame_give_the_plain_aggregate(session, call):
+    session.execute("""SET work_mem = '64kB'; CREATE TABLE t AS
+        SELECT id, id / 3 + id / 100 * 20 AS day,
+               CASE WHEN id % 400 > 30 THEN abs(hashint4(id) % 3000) END AS x
+        FROM generate_series(1, 1000) id""")
+    long_frames = ["ROWS 300 PRECEDING", "ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING"]
+    for frame in [f for f in FRAMES if f not in long_frames] + long_frames:
+        # With a volatile filter, the server computes every frame anew.
+        assert value(session, f"""SELECT bool_and(same) FROM (
+            SELECT {call} FILTER (WHERE id % 9 > 0) OVER w IS NOT DISTINCT FROM
+                   {call} FILTER (WHERE id % 9 > 0 AND random() < 2) OVER w AS same
+            FROM t WINDOW w AS (ORDER BY day {frame})) s"""), frame
+
+
+@pytest.mark.parametrize("call", [
+    "hll_count_distinct(seen(n))", "hll_count_distinct(seen(n), 12)", "hll_add_agg(seen(n))",
+    "hll_add_agg(seen(n), 12)", "hll_add_agg_for(seen(n), 'trino')",
+    "hll_add_agg(hll_hash_integer(seen(n)), 12, 5)",
+])
+def test_a_value_is_read_once_to_enter_a_frame_and_once_to_leave(session, call):
+    session.execute("""CREATE SEQUENCE reads; CREATE FUNCTION seen(n int) RETURNS int STABLE
+        LANGUAGE plpgsql AS $$ BEGIN PERFORM nextval('reads'); RETURN n; END $$""")
+    session.execute(f"SELECT {call} OVER (ROWS 99 PRECEDING) FROM generate_series(1, 500) n")
+    assert value(session, "SELECT last_value FROM reads") == 500 + 400
+
+
+@pytest.mark.parametrize("call", [
+    "hll_count_distinct(n, 10 + n / 5)", "hll_add_agg_for(n, 'trino', 10 + n / 5)",
+])
+def test_the_precision_may_change_only_between_frames(session, call):
+    query = f"SELECT {call} OVER (ROWS {{}} PRECEDING) FROM generate_series(1, 9) n"
+    assert len(rows(session, query.format(0))) == 9
+    with pytest.raises(psycopg.Error, match="precision must not change between rows"):
+        session.execute(query.format(1))
+
+
+def test_a_frame_of_values_stays_within_work_mem(session):
+    session.execute("""SET work_mem = '256kB'; BEGIN; DECLARE c CURSOR FOR
+        SELECT hll_count_distinct(n, 10) OVER (ROWS BETWEEN CURRENT ROW AND 50000 FOLLOWING)
+        FROM generate_series(1, 60000) n; MOVE 3 c""")
+    assert 100000 < value(session, """SELECT sum(total_bytes) FROM pg_backend_memory_contexts
+        WHERE name LIKE 'WindowAgg%'""") < 700000
 
 
 def test_the_queue_stays_within_work_mem(db):

@@ -79,19 +79,6 @@ start_adding(FunctionCallInfo fcinfo, Transition transition)
 	return aggregate_create_state(fcinfo, aggregate_recipe(fcinfo, transition)->shape);
 }
 
-static pg_noinline void
-report_changed_precision(FunctionCallInfo fcinfo, const Sketch *state)
-{
-	const Recipe *recipe = aggregate_recipe(fcinfo, TRANSITION_ADD_VALUE);
-	const char *hint = recipe_precision_hint(recipe);
-
-	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-			errmsg("precision must not change between rows"),
-			errdetail("It was %d and is now %d.", state->shape.precision,
-					  recipe->shape.precision),
-			errhint("%s", hint != NULL ? hint : "Pass a constant."));
-}
-
 /* (state, value [, precision]), for a value of any type. */
 PG_FUNCTION_INFO_V1(hll_add_value_trans);
 Datum
@@ -106,7 +93,8 @@ hll_add_value_trans(PG_FUNCTION_ARGS)
 	if (PG_NARGS() > 2 &&
 		unlikely(PG_ARGISNULL(2) || PG_GETARG_INT32(2) != state->shape.precision) &&
 		!hasher->classic)
-		report_changed_precision(fcinfo, state);
+		recipe_report_change(aggregate_recipe(fcinfo, TRANSITION_ADD_VALUE),
+							 state->shape);
 	if (!PG_ARGISNULL(1))
 		sketch_add(state, hasher->hash(hasher, PG_GETARG_DATUM(1)));
 	PG_RETURN_POINTER(state);

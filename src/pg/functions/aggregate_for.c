@@ -53,11 +53,7 @@ hll_add_for_trans(PG_FUNCTION_ARGS)
 											  : (Sketch *) PG_GETARG_POINTER(0);
 
 	if (unlikely(!shape_equal(state->shape, shape)))
-		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-				errmsg("system and precision must not change between rows"),
-				errdetail("The first row called for %s, and this one calls for %s.",
-						  describe_shape(state->shape), describe_shape(shape)),
-				errhint("Pass constants, or group by the system and the precision."));
+		recipe_report_change(recipe, state->shape);
 	if (!PG_ARGISNULL(1))
 		sketch_add(state, hasher->hash(hasher, PG_GETARG_DATUM(1)));
 	PG_RETURN_POINTER(state);

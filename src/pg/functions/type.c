@@ -5,7 +5,7 @@
  * Its text and binary forms are bytea's.  Ordering and hashing are bytea's too,
  * and the install script names those functions directly.
  */
-#include "pg/support/datum.h"
+#include "pg/functions/type.h"
 
 #include "utils/array.h"
 #include "utils/builtins.h"
@@ -26,7 +26,8 @@ typmod_from_shape(Shape shape)
 		   shape.explicit_code << 1 | shape.sparse_on;
 }
 
-static Shape
+/* Returns the classic shape that a typmod, which must not be negative, stands for. */
+Shape
 shape_from_typmod(int32 typmod)
 {
 	int width = typmod >> 7 & 7;

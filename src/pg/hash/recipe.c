@@ -55,8 +55,8 @@ create_own_hasher(const Recipe *recipe)
  * Returns a hint for a precision that may have been meant as a second column to count,
  * as other databases' count(DISTINCT a, b) takes; or NULL.
  */
-const char *
-recipe_precision_hint(const Recipe *recipe)
+static const char *
+precision_hint(const Recipe *recipe)
 {
 	if (!recipe->parameters_vary)
 		return NULL;
@@ -66,7 +66,7 @@ recipe_precision_hint(const Recipe *recipe)
 static int
 checked_precision(const Recipe *recipe, NullableDatum precision)
 {
-	const char *hint = recipe_precision_hint(recipe);
+	const char *hint = precision_hint(recipe);
 
 	if (precision.isnull)
 		ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
@@ -171,4 +171,23 @@ recipe_resolve(Recipe *recipe, const NullableDatum *parameters, int count)
 		recipe->shape = compact_shape(
 			ORIGIN_NATIVE,
 			count > 0 ? checked_precision(recipe, parameters[0]) : DEFAULT_PRECISION);
+}
+
+/* Throws, for a row whose parameters gave another shape than those before it. */
+void
+recipe_report_change(const Recipe *recipe, Shape before)
+{
+	const char *hint = precision_hint(recipe);
+
+	if (recipe->transition == TRANSITION_ADD_FOR_SYSTEM)
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("system and precision must not change between rows"),
+				errdetail("The first row called for %s, and this one calls for %s.",
+						  describe_shape(before), describe_shape(recipe->shape)),
+				errhint("Pass constants, or group by the system and the precision."));
+	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+			errmsg("precision must not change between rows"),
+			errdetail("It was %d and is now %d.", before.precision,
+					  recipe->shape.precision),
+			errhint("%s", hint != NULL ? hint : "Pass a constant."));
 }

@@ -25,6 +25,7 @@ typedef struct Recipe
 } Recipe;
 
 extern void recipe_resolve(Recipe *recipe, const NullableDatum *parameters, int count);
-extern const char *recipe_precision_hint(const Recipe *recipe);
+extern void recipe_report_change(const Recipe *recipe, Shape before)
+	__attribute__((noreturn));
 
 #endif
