@@ -381,7 +381,7 @@ def compare_plans(db, seed, creators, queries, change=None):
         if rng.random() < 0.25 and not is_changed:
             become_reader(db)
         for _ in range(queries):
-            in_order = rng.random() < 0.15 and not is_changed
+            in_order = rng.random() < 0.15 and change is None
             query = random_query(rng, columns, in_order=in_order)
             db.execute(f"RESET ALL; SET timezone = '{rng.choice(ZONES)}'")
 

@@ -70,14 +70,9 @@ def test_a_subquerys_order_is_kept(db, events):
     assert assert_same_with(db, query, AGGREGATE, "Sort")[0][0][:2] == [60000, 59999]
 
 
-def test_keys_that_only_the_input_may_compute(db, events):
+def test_the_input_computes_a_key_that_returns_a_set(db, events):
     query = "SELECT generate_series(1, site), hll_add_agg(id) FROM events GROUP BY 1 ORDER BY 1"
     assert_same_with(db, query, AGGREGATE, "ProjectSet")
-    db.execute("CREATE SEQUENCE s CYCLE MAXVALUE 3; SET enable_sort = off")
-    query = in_order("SELECT nextval('s'), count(*), hll_add_agg(id) FROM events GROUP BY 1")
-    assert [row[:2] for row in assert_same_with(db, query, AGGREGATE)] == [
-        (1, 20000), (2, 20000), (3, 20000)
-    ]
 
 
 def test_values_of_every_storage_are_copied_whole(db):

@@ -56,6 +56,7 @@ REFUSED = {
     "SELECT hll_add_agg(id), json_agg(id) FROM events": "cannot combine",
     "SELECT hll_add_agg(id) FILTER (WHERE random() < 0.5) FROM events": "volatile",
     "SELECT hll_add_agg((SELECT random() WHERE id > 0)) FROM events": "volatile",
+    "SELECT hll_add_agg(id) FROM events GROUP BY random() < 0.5": "key calls a volatile",
     "SELECT hll_add_agg(id) FROM events GROUP BY site::money": "cannot be hashed",
     "SELECT hll_add_agg(id) FROM events WHERE false": "no row matches",
     "SELECT hll_add_agg(user_id) FROM events JOIN sites s ON s.id = site WHERE false": "no row",

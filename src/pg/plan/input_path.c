@@ -172,8 +172,6 @@ append_path(Request *request, Path *model, List *columns)
 						 ? ((AppendPath *) model)->subpaths
 						 : castNode(MergeAppendPath, model)->subpaths;
 	List *paths[2] = {NIL, NIL}; /* whole, and partial */
-	double batched_rows = 0;
-	double rows = 0;
 	ListCell *cell;
 
 	if (children == NIL || !IS_SIMPLE_REL(model->parent))
@@ -188,18 +186,15 @@ append_path(Request *request, Path *model, List *columns)
 		if (path == NULL)
 			return NULL;
 		paths[is_partial] = lappend(paths[is_partial], path);
-		rows += path->rows;
-		batched_rows += IsA(path, ProjectionPath) ? 0 : path->rows;
 	}
 
 	Path *append = (Path *) CREATE_APPEND_PATH(
 		request->root, model->parent, paths[false], paths[true],
 		model->parallel_workers, model->parallel_aware);
 
-	/* It passes whole batches at no cost worth counting. */
-	if (list_length(children) > 1 && rows > 0)
-		append->total_cost -=
-			APPEND_COST_SHARE * cpu_tuple_cost * append->rows * batched_rows / rows;
+	/* It mostly passes whole batches, at no cost worth counting. */
+	if (list_length(children) > 1)
+		append->total_cost -= APPEND_COST_SHARE * cpu_tuple_cost * append->rows;
 	append->pathtarget = path_target_of(request->root, columns);
 	return append;
 }

@@ -53,6 +53,12 @@ add_key(Request *request, SortGroupClause *clause)
 		return request_refuse(request,
 							  "A GROUP BY key has a type that cannot be hashed.");
 
+	/*
+	 * It may be a mark, as time_bucket_gapfill is, for a node above the server's paths.
+	 */
+	if (expression_is_volatile(request->root, key))
+		return request_refuse(request, "A GROUP BY key calls a volatile function.");
+
 	/* Outputs find a key by its expression, and a set must not blank the wrong one. */
 	if (request->root->parse->groupingSets != NIL &&
 		(IsA(key, Const) || key_number(request, key) >= 0))
@@ -66,8 +72,7 @@ add_key(Request *request, SortGroupClause *clause)
 					  ? KEY_BY_BYTES
 					  : KEY_BY_OPERATOR,
 				  clause->eqop});
-	request->keys_are_given |=
-		expression_is_volatile(request->root, key) || expression_returns_set(key);
+	request->keys_are_given |= expression_returns_set(key);
 	return true;
 }
 

@@ -31,7 +31,7 @@ typedef struct Request
 	/* From request_analyze. */
 	GroupingSpec spec;	 /* its keys, aggregates, GROUPING() calls and sets */
 	List *operands;		 /* the expressions that the aggregates' numbers refer to */
-	bool keys_are_given; /* must the input compute them, as the ordinary plan's does? */
+	bool keys_are_given; /* does one return a set, so that the input computes them? */
 
 	bool for_workers; /* is the path that is being made to run under a Gather? */
 	List *reasons;	  /* of String: sentences for the user */
