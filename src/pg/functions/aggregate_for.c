@@ -27,8 +27,7 @@
 /* A call of the aggregate whose parameters need no row. */
 typedef struct Call
 {
-	Oid type; /* of the values */
-	Oid collation;
+	Oid type;		  /* of the values */
 	List *parameters; /* of ExprState */
 } Call;
 
@@ -109,12 +108,12 @@ source_of(Expr *expression, const Plan *plan)
 
 /* Adds a call with these arguments.  Returns false if a parameter needs a row. */
 static bool
-add_call(NoRows *no_rows, List *arguments, Oid collation)
+add_call(NoRows *no_rows, List *arguments)
 {
 	Call *call = palloc(sizeof(Call));
 	ListCell *cell;
 
-	*call = (Call){exprType(linitial(arguments)), collation, NIL};
+	*call = (Call){exprType(linitial(arguments)), NIL};
 	for_each_from(cell, arguments, 1)
 	{
 		Node *parameter = lfirst(cell);
@@ -145,7 +144,7 @@ add_aggregate_call(NoRows *no_rows, const Aggref *aggref, const Plan *plan)
 		if (aggref == NULL || !IsA(aggref, Aggref))
 			return false;
 	}
-	return add_call(no_rows, get_tlist_exprs(aggref->args, false), aggref->inputcollid);
+	return add_call(no_rows, get_tlist_exprs(aggref->args, false));
 }
 
 /* A window does not tell which of its calls it is finishing, so this adds them all. */
@@ -158,8 +157,7 @@ add_window_calls(NoRows *no_rows, const WindowAggState *window)
 	{
 		const WindowFunc *function = ((WindowFuncExprState *) lfirst(cell))->wfunc;
 
-		if (adds_for_system(function->winfnoid) &&
-			!add_call(no_rows, function->args, function->inputcollid))
+		if (adds_for_system(function->winfnoid) && !add_call(no_rows, function->args))
 			return false;
 	}
 	return true;
@@ -182,17 +180,6 @@ find_calls(FunctionCallInfo fcinfo)
 	return no_rows;
 }
 
-/* The errors by which a recipe refuses its arguments.  None leaves anything held. */
-static bool
-is_refusal(int sqlstate)
-{
-	return sqlstate == ERRCODE_NULL_VALUE_NOT_ALLOWED ||
-		   sqlstate == ERRCODE_INVALID_PARAMETER_VALUE ||
-		   sqlstate == ERRCODE_UNDEFINED_FUNCTION ||
-		   sqlstate == ERRCODE_DATATYPE_MISMATCH ||
-		   sqlstate == ERRCODE_INDETERMINATE_COLLATION;
-}
-
 /*
  * The shape that a row would have given the call; or the default, if a row would have
  * been refused.  A FILTER may be what keeps rows from such a call, so it is no error.
@@ -200,32 +187,17 @@ is_refusal(int sqlstate)
 static Shape
 shape_of_call(const Call *call, ExprContext *context)
 {
-	MemoryContext caller = CurrentMemoryContext;
-	NullableDatum parameters[MAX_PARAMETERS];
-	Recipe recipe = {.transition = TRANSITION_ADD_FOR_SYSTEM,
-					 .type = call->type,
-					 .collation = call->collation,
-					 .context = caller};
+	NullableDatum parameters[MAX_PARAMETERS] = {0};
+	Shape shape;
 	int count = list_length(call->parameters);
 
 	Assert(count <= MAX_PARAMETERS);
 	for (int i = 0; i < count; i++)
 		parameters[i].value =
 			ExecEvalExpr(list_nth(call->parameters, i), context, &parameters[i].isnull);
-	PG_TRY();
-	{
-		recipe_resolve(&recipe, parameters, count);
-	}
-	PG_CATCH();
-	{
-		MemoryContextSwitchTo(caller);
-		if (!is_refusal(geterrcode()))
-			PG_RE_THROW();
-		FlushErrorState();
-		recipe.shape = compact_shape(ORIGIN_NATIVE, DEFAULT_PRECISION);
-	}
-	PG_END_TRY();
-	return recipe.shape;
+	if (!recipe_shape_for_system(call->type, parameters, count, &shape))
+		return compact_shape(ORIGIN_NATIVE, DEFAULT_PRECISION);
+	return shape;
 }
 
 /* The shape that all the calls agree on, or else the default, which merges with any. */

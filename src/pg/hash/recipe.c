@@ -111,6 +111,40 @@ find_system_hasher(Recipe *recipe, const text *name)
 	return &named->hasher;
 }
 
+static int
+precision_for_system(Origin origin, const NullableDatum *parameters, int count)
+{
+	return count > 1 ? DatumGetInt32(parameters[1].value)
+					 : origins[origin].default_precision;
+}
+
+/*
+ * Finds the shape that recipe_resolve gives hll_add_agg_for with these parameters.
+ * Returns false, and does not throw, if they are bad or the system refuses the type.
+ */
+bool
+recipe_shape_for_system(Oid type, const NullableDatum *parameters, int count,
+						Shape *shape)
+{
+	uint32 value_type;
+
+	if (parameters[0].isnull || (count > 1 && parameters[1].isnull))
+		return false;
+
+	const System *system = lookup_system(DatumGetTextPP(parameters[0].value));
+
+	if (system == NULL || !system_value_type(system, type, &value_type))
+		return false;
+
+	int precision = precision_for_system(system->origin, parameters, count);
+
+	if (!origin_allows_precision(system->origin, precision))
+		return false;
+	*shape = compact_shape(system->origin, precision);
+	shape->value_type = value_type;
+	return true;
+}
+
 /* The parameters are the system's name and, optionally, the precision. */
 static void
 resolve_for_system(Recipe *recipe, const NullableDatum *parameters, int count)
@@ -130,8 +164,7 @@ resolve_for_system(Recipe *recipe, const NullableDatum *parameters, int count)
 		find_system_hasher(recipe, DatumGetTextPP(parameters[0].value));
 	Origin origin = hasher->system->origin;
 	const OriginRules *rules = &origins[origin];
-	int precision =
-		count > 1 ? DatumGetInt32(parameters[1].value) : rules->default_precision;
+	int precision = precision_for_system(origin, parameters, count);
 
 	if (unlikely(!origin_allows_precision(origin, precision)))
 		ereport(

@@ -25,6 +25,8 @@ typedef struct Recipe
 } Recipe;
 
 extern void recipe_resolve(Recipe *recipe, const NullableDatum *parameters, int count);
+extern bool recipe_shape_for_system(Oid type, const NullableDatum *parameters,
+									int count, Shape *shape);
 extern void recipe_report_change(const Recipe *recipe, Shape before)
 	__attribute__((noreturn));
 

@@ -65,7 +65,7 @@ timescale_literal_hash(Hasher *hasher, Datum value)
 }
 
 /* The toolkit calls the type's own hash function, under the type's own collation. */
-static void
+static bool
 choose_timescale_hash(SystemHasher *self)
 {
 	Hasher *hasher = &self->hasher;
@@ -73,11 +73,7 @@ choose_timescale_hash(SystemHasher *self)
 	Oid function = type_hash_function(type);
 
 	if (!OidIsValid(function))
-		ereport(
-			ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION),
-			errmsg("cannot hash values of type %s for timescale", format_type_be(type)),
-			errdetail("The type has no 64-bit hash function."),
-			errhint("Cast the value as it was cast for the toolkit, such as to text."));
+		return false;
 	fmgr_info_cxt(function, &hasher->function, hasher->context);
 	hasher->collation = get_typcollation(type);
 	hasher->hash = hasher->type == UNKNOWNOID ? timescale_literal_hash : timescale_hash;
@@ -90,14 +86,14 @@ choose_timescale_hash(SystemHasher *self)
 			timescale_value_type(reader_of((const uint8_t *) name, strlen(name)));
 		ReleaseSysCache(entry);
 	}
+	return true;
 }
 
-static void
+/* Redis's hash is our own, which system_hasher_init sets up, as that can throw. */
+static bool
 choose_redis_hash(SystemHasher *self)
 {
-	Hasher *hasher = &self->hasher;
-
-	*hasher = *hasher_create(hasher->type, hasher->collation, hasher->context);
+	return true;
 }
 
 static const System systems[] = {
@@ -122,17 +118,64 @@ find_system(const text *name)
 	return FIND_NAMED("system", name, systems);
 }
 
-/* A type that the system has no rule for is an error. */
+/* The same, but returns NULL for an unknown name. */
+const System *
+lookup_system(const text *name)
+{
+	const char *wanted = text_to_cstring(name);
+
+	for (size_t i = 0; i < lengthof(systems); i++)
+	{
+		if (pg_strcasecmp(wanted, systems[i].name) == 0)
+			return &systems[i];
+	}
+	return NULL;
+}
+
+/* Applies the system's rule for the type; or returns false if there is none. */
+static bool
+apply_rule(SystemHasher *hasher, const System *system, Oid type, Oid collation,
+		   MemoryContext context)
+{
+	*hasher = (SystemHasher){.hasher = *hasher_allocate(type, collation, context),
+							 .system = system};
+	return !type_is_sketch(type) && !type_is_hashval(type) && system->choose(hasher);
+}
+
+/* Finds the code that the system's sketches have for a type; false if it has no rule.
+ */
+bool
+system_value_type(const System *system, Oid type, uint32 *value_type)
+{
+	SystemHasher hasher;
+
+	if (!apply_rule(&hasher, system, type, InvalidOid, CurrentMemoryContext))
+		return false;
+	*value_type = hasher.value_type;
+	return true;
+}
+
+/* Sets up a hasher.  A type that the system has no rule for is an error. */
 void
 system_hasher_init(SystemHasher *hasher, const System *system, Oid type, Oid collation,
 				   MemoryContext context)
 {
+	if (apply_rule(hasher, system, type, collation, context))
+	{
+		if (system->origin == ORIGIN_NATIVE)
+			hasher->hasher = *hasher_create(type, collation, context);
+		return;
+	}
 	check_not_sketch_type(type, "hll_union_agg()");
 	if (type_is_hashval(type))
 		ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
 				errmsg("cannot add a hash value to a sketch for %s", system->name),
 				errhint("Pass the value itself, without an hll_hash function."));
-	*hasher = (SystemHasher){.hasher = *hasher_allocate(type, collation, context),
-							 .system = system};
-	system->choose(hasher);
+	if (system->origin != ORIGIN_TIMESCALE)
+		report_no_bytes_rule(system, hasher->hasher.type);
+	ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION),
+			errmsg("cannot hash values of type %s for timescale",
+				   format_type_be(hasher->hasher.type)),
+			errdetail("The type has no 64-bit hash function."),
+			errhint("Cast the value as it was cast for the toolkit, such as to text."));
 }

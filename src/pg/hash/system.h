@@ -23,8 +23,8 @@ typedef struct System
 	const char *name;
 	Origin origin;
 
-	/* Sets the hash function, and any value type, or refuses the type. */
-	void (*choose)(SystemHasher *hasher);
+	/* Sets the hash function and any value type; or returns false, having no rule. */
+	bool (*choose)(SystemHasher *hasher);
 
 	/* The rest is for those that spell each value as bytes. */
 	uint64 (*hash_bytes)(const void *bytes, size_t size);
@@ -41,10 +41,14 @@ struct SystemHasher
 
 /* system.c */
 extern const System *find_system(const text *name);
+extern const System *lookup_system(const text *name);
+extern bool system_value_type(const System *system, Oid type, uint32 *value_type);
 extern void system_hasher_init(SystemHasher *hasher, const System *system, Oid type,
 							   Oid collation, MemoryContext context);
 
 /* system_bytes.c */
-extern void choose_bytes_hash(SystemHasher *hasher);
+extern bool choose_bytes_hash(SystemHasher *hasher);
+extern void report_no_bytes_rule(const System *system, Oid type)
+	__attribute__((noreturn));
 
 #endif

@@ -227,8 +227,23 @@ likely_cast(Oid type, Fractions fractions)
 			   : "double precision, or to bigint for whole numbers";
 }
 
-/* The System's "choose".  char(n) has no rule, as systems differ over its padding. */
+/* Throws, for a type that choose_bytes_hash refused. */
 void
+report_no_bytes_rule(const System *system, Oid type)
+{
+	ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION),
+			errmsg("cannot hash values of type %s for %s", format_type_be(type),
+				   system->name),
+			errdetail("That system has rules only for integers, %s, text and bytea.",
+					  system->fractions >= FRACTIONS_NUMERIC
+						  ? "numeric"
+						  : "floating-point numbers"),
+			errhint("Cast the value as the other side did, such as to %s.",
+					likely_cast(type, system->fractions)));
+}
+
+/* The System's "choose".  char(n) has no rule, as systems differ over its padding. */
+bool
 choose_bytes_hash(SystemHasher *self)
 {
 	Hasher *hasher = &self->hasher;
@@ -257,14 +272,8 @@ choose_bytes_hash(SystemHasher *self)
 	else if (type == BYTEAOID)
 		hasher->hash = hash_bytea;
 	else
-		ereport(
-			ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION),
-			errmsg("cannot hash values of type %s for %s", format_type_be(type),
-				   self->system->name),
-			errdetail("That system has rules only for integers, %s, text and bytea.",
-					  decimal != NULL ? "numeric" : "floating-point numbers"),
-			errhint("Cast the value as the other side did, such as to %s.",
-					likely_cast(type, fractions)));
+		return false;
 	if (self->system->origin == ORIGIN_BIGQUERY)
 		self->value_type = value_type;
+	return true;
 }
