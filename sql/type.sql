@@ -38,6 +38,7 @@ INSERT INTO fitted VALUES (hll_empty());
 COPY fitted FROM STDIN;
 \\x230e190190e5fe03
 \.
+INSERT INTO fitted VALUES (hll_empty() || hll_hash_integer(1));
 SELECT hll_log2m(h), hll_count(h) FROM fitted;
 DROP TABLE fitted;
 SELECT hll_add(NULL, 42)::hll(14, 3, 0, 0) = hll_add(NULL, 42) AS other_modifiers_are_for_classic;

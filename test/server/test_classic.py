@@ -143,7 +143,8 @@ def test_errors_are_in_the_same_sqlstate_class(db, peer):
     for expression in [
         "hll_empty(10) || hll_empty(11)", "hll_empty(11, 4) || hll_empty()",
         "hll_empty(11, 5, 4) || hll_empty()", "hll_empty(11, 5, -1, 0) || hll_empty()",
-        "hll_empty(10)::hll(11)", "hll_empty(-1)", "hll_empty(11, 9)", "hll_empty(11, 5, 3)",
+        "hll_add(hll_empty(10), 1::hll_hashval)::hll(11)",
+        "hll_empty(-1)", "hll_empty(11, 9)", "hll_empty(11, 5, 3)",
         "hll_empty(11, 5, 16384)", "hll_empty(11, 5, 1, 2)", "NULL::hll(1, 2, 3, 4, 5)",
         "'abc'::hll", "'\\x118b7f00'::hll", "'\\x158b7f'::hll", "'\\x148b7f00'::hll",
         "'\\x128b7f00'::hll", "'\\x138b7f006100'::hll", "'x'::hll_hashval",

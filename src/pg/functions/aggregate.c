@@ -16,6 +16,8 @@
 #include "catalog/pg_type.h"
 #include "optimizer/optimizer.h"
 
+#include "pg/functions/mistakes.h"
+
 #define STATE_ARGUMENT(n) (PG_ARGISNULL(n) ? NULL : (Sketch *) PG_GETARG_POINTER(n))
 
 /* Returns an empty sketch, in the aggregate's memory context. */
@@ -40,6 +42,27 @@ aggregate_context(FunctionCallInfo fcinfo)
 	return context;
 }
 
+/* Might a parameter come from a column?  A window does not tell which call this is. */
+static bool
+parameters_may_vary(FunctionCallInfo fcinfo)
+{
+	const Aggref *call = AggGetAggref(fcinfo);
+	ListCell *cell;
+
+	if (call != NULL)
+		return contain_var_clause((Node *) list_copy_tail(call->args, 1));
+	if (AggCheckCallContext(fcinfo, NULL) != AGG_CONTEXT_WINDOW)
+		return true;
+	foreach (cell, ((WindowAggState *) fcinfo->context)->funcs)
+	{
+		List *arguments = ((WindowFuncExprState *) lfirst(cell))->wfunc->args;
+
+		if (contain_var_clause((Node *) list_copy_tail(arguments, 1)))
+			return true;
+	}
+	return false;
+}
+
 /*
  * Returns the recipe for a call of a transition function that adds values.  It is
  * resolved for the call's parameters, and kept in fn_extra.
@@ -51,21 +74,20 @@ aggregate_recipe(FunctionCallInfo fcinfo, Transition transition)
 
 	if (unlikely(function->fn_extra == NULL))
 	{
-		const Aggref *call = AggGetAggref(fcinfo);
 		Recipe recipe = {
 			.transition = transition,
 			.type = transition == TRANSITION_ADD_HASH
 						? INT8OID
 						: argument_type(fcinfo, VALUE_ARGUMENT),
 			.collation = PG_GET_COLLATION(),
-			.parameters_vary =
-				call == NULL ||
-				contain_var_clause((Node *) list_copy_tail(call->args, 1)),
+			.parameters_vary = parameters_may_vary(fcinfo),
 			.context = function->fn_mcxt,
 		};
 
 		function->fn_extra = memcpy(MemoryContextAlloc(recipe.context, sizeof(recipe)),
 									&recipe, sizeof(recipe));
+		if (AggCheckCallContext(fcinfo, NULL) == AGG_CONTEXT_WINDOW)
+			warn_of_mistakes_in_window((WindowAggState *) fcinfo->context);
 	}
 	recipe_resolve(function->fn_extra, fcinfo->args + FIRST_PARAMETER,
 				   PG_NARGS() - FIRST_PARAMETER);

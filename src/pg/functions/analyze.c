@@ -40,6 +40,7 @@ typedef struct Target
 typedef struct TargetColumn
 {
 	NameData name;
+	bool is_sketch;
 	int64 estimate;
 	int64 planner_estimate; /* negative if the planner has no statistics */
 	float4 n_distinct;
@@ -59,6 +60,7 @@ add_column(Target *target, Form_pg_attribute attribute)
 	TargetColumn *column = palloc0(sizeof(TargetColumn));
 
 	column->name = attribute->attname;
+	column->is_sketch = type_is_sketch(attribute->atttypid);
 	target->columns = lappend(target->columns, column);
 }
 
@@ -172,10 +174,15 @@ count_columns(Target *target, const char *aggregate)
 	initStringInfo(&query);
 	appendStringInfoString(&query, "SELECT pg_catalog.count(*)");
 	foreach (cell, target->columns)
-		appendStringInfo(
-			&query, ", %s(t.%s, %d)", aggregate,
-			quote_identifier(NameStr(((TargetColumn *) lfirst(cell))->name)),
-			DEFAULT_PRECISION);
+	{
+		const TargetColumn *column = lfirst(cell);
+
+		/* Different sketches are what we mean to count, so avoid the warning. */
+		appendStringInfo(&query, ", %s(t.%s%s, %d)", aggregate,
+						 quote_identifier(NameStr(column->name)),
+						 column->is_sketch ? "::pg_catalog.bytea" : "",
+						 DEFAULT_PRECISION);
+	}
 	appendStringInfo(&query, " FROM %s AS t", target->quoted_name);
 	execute(query.data, SPI_OK_SELECT);
 

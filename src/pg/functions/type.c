@@ -74,7 +74,10 @@ hll_typmod_out(PG_FUNCTION_ARGS)
 	PG_RETURN_CSTRING(typmod_text(shape_from_typmod(PG_GETARG_INT32(0))));
 }
 
-/* A classic value must match the modifiers.  A compact one is folded to fit. */
+/*
+ * Fits a value to the modifiers.  An empty one takes them on.  Otherwise a classic one
+ * must match them, and a compact one is folded.
+ */
 static Datum
 apply_typmod(Datum value, int32 typmod, struct Node *escontext)
 {
@@ -82,11 +85,17 @@ apply_typmod(Datum value, int32 typmod, struct Node *escontext)
 		return value;
 
 	Shape column = shape_from_typmod(typmod);
-	Shape shape = hll_header(value).shape;
+	Header header = hll_header(value);
+	Shape shape = header.shape;
 
 	if (shape_is_classic(shape) ? shape_equal(shape, column)
 								: shape.precision == column.precision)
 		return value;
+	if (shape_is_classic(shape) && header.form == FORM_EMPTY)
+	{
+		check_precision(column.precision);
+		return hll_encode_empty(column);
+	}
 	if (!shape_is_classic(shape))
 	{
 		Sketch sketch;
@@ -104,8 +113,9 @@ apply_typmod(Datum value, int32 typmod, struct Node *escontext)
 			? errhint("Give hll_empty() or hll_add_agg() the parameters %s.",
 					  typmod_text(column))
 			: errhint(
-				  "Precision cannot be raised. Build the sketch at %d, or use type hll(%d).",
-				  column.precision, shape.precision));
+				  "Precision cannot be raised. Build the sketch at %d, as hll_add_agg(value, %d) and hll_add(hll_empty(%d), value) do, or use type hll(%d).",
+				  column.precision, column.precision, column.precision,
+				  shape.precision));
 	return (Datum) 0;
 }
 

@@ -90,6 +90,10 @@ report_merge_mismatch(Shape first, Shape second)
 void
 report_bad_precision(int precision, const char *hint)
 {
+	/* Other databases take an error rate here, which a cast rounds to 0. */
+	if (hint == NULL && precision == 0)
+		hint =
+			"The precision is not an error rate. The standard error is 3.3% at precision 10, 1.6% at 12, 0.81% at 14 and 0.41% at 16.";
 	ereport(
 		ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 		errmsg("precision %d is out of range", precision),
