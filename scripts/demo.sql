@@ -35,7 +35,7 @@ GROUP BY ROLLUP (country) ORDER BY users DESC;
 
 \echo '\nUsers in one country over the 30 days up to each day:'
 SELECT day, hll_count(users) AS that_day,
-       hll_count(hll_union_agg(users) OVER (ORDER BY day ROWS 29 PRECEDING)) AS last_30_days
+       hll_count(hll_union_agg(users) OVER (ORDER BY day RANGE '29 days' PRECEDING)) AS last_30_days
 FROM daily WHERE country = 'DE' ORDER BY day DESC LIMIT 3;
 
 \timing off

@@ -4,7 +4,8 @@ import re
 
 from servers import CHECKOUT
 
-STATEMENT = re.compile(r"(.*?;)\n(?:-- (\S+)\n)?", re.S)
+STATEMENT = re.compile(r"((?:\$\$.*?\$\$|.)*?;)\n((?:-- [^\n]*\n)*)", re.S)
+MORE_ROWS = "..."
 
 
 def code(page, fence="sql", section=None):
@@ -17,12 +18,31 @@ def code(page, fence="sql", section=None):
     return "".join(blocks)
 
 
+def printed_rows(cursor):
+    """The result in the server's own text, with a bar between columns."""
+    result = cursor.pgresult
+    cells = [[result.get_value(row, column) for column in range(result.nfields)]
+             for row in range(result.ntuples)]
+    return [" | ".join("NULL" if cell is None else cell.decode() for cell in row) for row in cells]
+
+
 def run_examples(db, page, section=None):
-    """A comment after a statement is the first value that it must give."""
+    """Checks the comments after each statement, and returns the queries that have none.
+
+    They are its rows, with every column. A last comment of "..." stands for more rows.
+    """
     statements = STATEMENT.findall(code(page, section=section))
-    assert any(shown for _, shown in statements)
-    for statement, shown in statements:
+    assert any(comments for _, comments in statements)
+    unchecked = []
+    for statement, comments in statements:
         cursor = db.execute(statement)
         assert cursor.rowcount != 0, statement
+        shown = [line[3:] for line in comments.splitlines()]
         if shown:
-            assert str(cursor.fetchone()[0]) == shown, statement
+            result = printed_rows(cursor)
+            if shown[-1] == MORE_ROWS and len(result) >= len(shown):
+                result[len(shown) - 1:] = [MORE_ROWS]
+            assert result == shown, statement
+        elif cursor.description:
+            unchecked.append(statement)
+    return unchecked

@@ -9,12 +9,15 @@ from manual import code, run_examples
 from servers import CHECKOUT
 
 
-@pytest.mark.parametrize("page", [
-    "README.md", "docs/how-it-works.md", "docs/recipes.md", "docs/other-systems.md",
-    "docs/postgresql-hll.md", "docs/segments.md", "docs/troubleshooting.md",
+@pytest.mark.parametrize("page, checked_elsewhere", [
+    ("docs/how-it-works.md", 0), ("docs/recipes.md", 0), ("docs/postgresql-hll.md", 0),
+    ("docs/troubleshooting.md", 0),
+    ("README.md", 1),  # test_recipes.py
+    ("docs/segments.md", 3),  # test_segment_recipes.py
+    ("docs/other-systems.md", 1),  # an export, as in test_foreign.py
 ])
-def test_examples(db, page):
-    run_examples(db, page)
+def test_examples(db, page, checked_elsewhere):
+    assert len(run_examples(db, page)) == checked_elsewhere
 
 
 def test_troubleshooting_quotes_real_messages(db):
@@ -31,6 +34,7 @@ def test_troubleshooting_quotes_real_messages(db):
         f"hll_add({compact}, hll_hash_integer(1))",
         f"hll_add_agg({compact})",
         f"hll_add(hll_empty(), '{2**62}')",
+        "hll_count_distinct(1, 0.01::int)",
         f"hll_fold({compact}, 15)",
         f"{compact}::hll(15)",
         "'junk'::hll",
@@ -80,16 +84,29 @@ def test_the_alias_gets_the_direct_scan(db, direct_scan):
     assert_direct_and_same(db, "SELECT approx_count_distinct(user_id) FROM events")
 
 
+# The functions that the server calls, as the catalog shows. Users call all the others.
+CALLED_BY_USERS = """proname ~ '^hll_' AND 'internal'::regtype <> ALL (proargtypes) AND oid NOT IN (
+    SELECT unnest(ARRAY[typinput, typoutput, typsend, typmodin, typmodout]) FROM pg_type
+    UNION SELECT amproc FROM pg_amproc UNION SELECT castfunc FROM pg_cast
+    UNION SELECT oprcode FROM pg_operator WHERE oprresult = 'boolean'::regtype
+    UNION SELECT 'hll_add_rev'::regproc)"""
+
+
+def test_every_function_that_users_call_names_its_arguments(session):
+    functions = rows(session, f"""SELECT proname, pronargs, coalesce(proargnames, '{{}}')
+        FROM pg_proc WHERE {CALLED_BY_USERS}""")
+    assert len(functions) > 50
+    assert [name for name, count, names in functions if len(names) < count or "" in names] == []
+
+
 def test_the_reference_names_every_function_and_setting_that_users_call(db):
     reference = (CHECKOUT / "docs/reference.md").read_text()
     spans = " ".join(re.findall(r"`([^`]+)`", reference))
     named = set(re.findall(r"hll[._]\w+", spans))
     db.execute("SELECT hll_empty()")
-    names = rows(db, """
-        SELECT proname FROM pg_proc WHERE proname ~ '^hll_(?!hash|add_rev)'
-            AND obj_description(oid) !~ 'I/O|support|operator|aggregate'
+    names = rows(db, f"""SELECT proname FROM pg_proc WHERE {CALLED_BY_USERS}
         UNION SELECT name FROM pg_settings WHERE name LIKE 'hll.%'""")
-    assert {("hll_count",), ("hll.max_sparse",)} <= set(names)
+    assert {("hll_add_agg",), ("hll_hash_text",), ("hll_union",), ("hll.max_sparse",)} <= set(names)
     assert {name for name, in names} - named == set()
 
     # Nor does it name any that do not exist.
