@@ -66,7 +66,7 @@ def test_a_frame_larger_than_work_mem_has_no_cliff(db, element, work_mem, most_r
         CREATE TABLE t AS SELECT g AS day, hll_add(h, {element}) AS h
             FROM base, generate_series(1, 1000) g;
         SET hll.enable_direct_scan = off; SET work_mem = '{work_mem}'""")
-    query = "SELECT hll_count(hll_union_agg(h) OVER (ORDER BY day ROWS 499 PRECEDING)) FROM t"
+    query = "SELECT hll_count(hll_union_agg(h) OVER (ORDER BY day ROWS 699 PRECEDING)) FROM t"
     assert 1000 <= toast_searches(db, query) <= 1000 * most_reads
 
 
