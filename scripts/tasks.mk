@@ -113,7 +113,7 @@ bias-table: build/make_bias_table
 	$< >build/bias_table.c && mv build/bias_table.c src/engine/bias_table.c
 
 FUZZ_TARGETS = compact classic state redis datasketches bigquery trino axiom druid snowflake redshift \
-	timescale text
+	timescale text summary
 FUZZ_OPTIONS ?= -max_total_time=600
 FUZZ_LENGTH = 20000
 run-fuzz-redshift: FUZZ_LENGTH = 40000

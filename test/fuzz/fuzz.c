@@ -4,6 +4,7 @@
  */
 #include "engine/kernels/kernels.h"
 #include "format/reader.h"
+#include "format/summary.h"
 #include "unit/survive.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -79,6 +80,84 @@ import(const ForeignFormat *format, const uint8_t *data, size_t size)
 		import_json(format, reader_of(data, size));
 }
 
+/* The summary is taken to be of this many rows, and this many counted columns. */
+#define SUMMARY_POSITIONS (1024 * 291)
+#define SUMMARY_SKETCHES 2
+
+static Status
+read_cells(const uint8_t *data, CellList list, uint32_t key_count, Sketch *total)
+{
+	CellCursor cursor = {reader_of(data + list.entries.start, list.entries.size),
+						 list.sketches, .key_count = key_count,
+						 .sketch_count = SUMMARY_SKETCHES};
+
+	/* The server makes room for so many. */
+	size_t room = HLL_MIN(key_count, list.entries.size / (2 + SUMMARY_SKETCHES));
+
+	while (cursor.entries.left > 0)
+	{
+		Extent sketches[SUMMARY_SKETCHES];
+		uint32_t key;
+		int64_t rows;
+
+		HLL_TRY(summary_read_cell(&cursor, &key, &rows, sketches));
+		if (key >= key_count || rows < 1 || room-- == 0)
+			abort();
+		for (int i = 0; i < SUMMARY_SKETCHES; i++)
+			HLL_TRY(compact_merge(total, data + sketches[i].start, sketches[i].size));
+	}
+	return HLL_SUCCESS;
+}
+
+/* Reads all of an index's summary, whose dimensions are a string and an integer. */
+static Status
+read_summary(const uint8_t *data, uint32_t size, Sketch *total)
+{
+	SummaryHeader header;
+	StoredValue value;
+	Part part;
+
+	HLL_TRY(summary_read_header(data, size, &header));
+
+	Reader keys = reader_of(data + header.keys.start, header.keys.size);
+
+	for (uint32_t i = 0; i < header.key_count; i++)
+	{
+		HLL_TRY(summary_read_value(&keys, -1, &value));
+		HLL_TRY(summary_read_value(&keys, sizeof(int32_t), &value));
+		if (value.bytes != NULL && value.size != sizeof(int32_t))
+			abort();
+	}
+	for (uint32_t i = 0; i < header.part_count; i++)
+	{
+		HLL_TRY(summary_read_part(data + summary_part_start(i), size, &part));
+
+		Reader runs = reader_of(data + part.rows.start, part.rows.size);
+		Run run = {0};
+
+		while (runs.left > 0)
+		{
+			HLL_TRY(summary_read_run(&runs, SUMMARY_POSITIONS, &run));
+			if ((uint64_t) run.first + run.count > (uint64_t) SUMMARY_POSITIONS)
+				abort();
+		}
+		HLL_TRY(read_cells(data, part.total, 1, total));
+		HLL_TRY(read_cells(data, part.by_key, header.key_count, total));
+	}
+	return HLL_SUCCESS;
+}
+
+static void
+check_summary(const uint8_t *data, size_t size)
+{
+	Sketch total;
+
+	sketch_init(&total, compact_shape(ORIGIN_NATIVE, DEFAULT_PRECISION), &heap);
+	if (read_summary(data, (uint32_t) size, &total).code == HLL_OK)
+		check_survives(&total);
+	sketch_free(&total);
+}
+
 int
 LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
@@ -88,6 +167,8 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	kernels = sets[size % kernels_supported(sets)];
 	if (strcmp(FUZZ_TARGET, "state") == 0)
 		combine_states(reader_of(data, size));
+	else if (strcmp(FUZZ_TARGET, "summary") == 0)
+		check_summary(data, size);
 	else if (strcmp(FUZZ_TARGET, "text") == 0)
 	{
 		/* The first byte chooses the format. */

@@ -4,6 +4,7 @@ Writes a starting corpus for each fuzz target.
 """
 
 import base64
+import struct
 import sys
 from pathlib import Path
 
@@ -26,6 +27,18 @@ def json_numbers(*fields):
     """The version, precision, dense, indices and ranks, as fuzz.c reads them."""
     return b"".join(b"\0" if field is None else b"".join(map(varint, [len(field) + 1, *field]))
                     for field in fields)
+
+
+def summary_of(sketch):
+    """An index's summary with two keys, as fuzz.c reads it."""
+    cell = b"\0\5" + varint(len(sketch)) * 2
+    sections = [b"\2a\5\1\0\0\0\0\0", b"\0\5\3\5", cell, sketch * 2, cell * 2, sketch * 4]
+    start, extents = 76, []
+    for section in sections:
+        extents.append(struct.pack("<II", start, len(section)))
+        start += len(section)
+    return b"".join([struct.pack("<II", 1, 2), extents[0], struct.pack("<Iqq", 1, 0, 9),
+                     *extents[1:], *sections])
 
 
 for number, row in enumerate(data_rows("foreign.tsv")):
@@ -54,6 +67,8 @@ for number, row in enumerate(data_rows("stored.tsv")):
     target = TARGET_OF_FIRST_DIGIT[row["hex"][0]]
     write(target, number, data)
     write("text", f"stored-{number}", b"\0\\x" + row["hex"].encode())
+    if target == "compact":
+        write("summary", number, summary_of(data))
     if target != "redis":
         state = len(data).to_bytes(2, "big") + data
         write("state", number, previous + state)
