@@ -380,3 +380,44 @@ CREATE OR REPLACE AGGREGATE hll_add_agg_for(
 	SERIALFUNC = hll_serialize, DESERIALFUNC = hll_deserialize,
 	MSFUNC = hll_add_for_moving_trans, MINVFUNC = hll_add_moving_inverse,
 	MSTYPE = internal, MFINALFUNC = hll_add_for_moving_final, PARALLEL = SAFE);
+
+--
+-- The sketch index
+--
+
+CREATE FUNCTION hll_index_handler(internal) RETURNS index_am_handler
+	AS 'MODULE_PATHNAME' LANGUAGE C;
+COMMENT ON FUNCTION hll_index_handler(internal) IS 'index access method support';
+
+CREATE ACCESS METHOD hll TYPE INDEX HANDLER hll_index_handler;
+COMMENT ON ACCESS METHOD hll IS 'sketch index: distinct counts by time and by dimensions';
+
+-- A class has no members.  Its input type says what the column is for.
+CREATE OPERATOR CLASS hll_timestamptz_ops DEFAULT FOR TYPE timestamp with time zone USING hll
+	AS STORAGE timestamp with time zone;
+CREATE OPERATOR CLASS hll_timestamp_ops DEFAULT FOR TYPE timestamp without time zone USING hll
+	AS STORAGE timestamp without time zone;
+CREATE OPERATOR CLASS hll_dimension_ops DEFAULT FOR TYPE anyelement USING hll
+	AS STORAGE anyelement;
+CREATE OPERATOR CLASS hll_distinct_ops FOR TYPE anycompatible USING hll
+	AS STORAGE anycompatible;
+
+CREATE FUNCTION hll_index_info(
+	index regclass,
+	OUT table_pages bigint,
+	OUT summarized_pages bigint,
+	OUT cells bigint,
+	OUT bytes bigint) RETURNS record
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL RESTRICTED;
+COMMENT ON FUNCTION hll_index_info(regclass)
+	IS 'how much of its table a sketch index covers, and its size';
+
+CREATE FUNCTION hll_summarize(index regclass) RETURNS bigint
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT;
+COMMENT ON FUNCTION hll_summarize(regclass)
+	IS 'add the all-visible pages that a sketch index lacks, and return how many';
+
+CREATE FUNCTION hll_index_check(index regclass) RETURNS void
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT;
+COMMENT ON FUNCTION hll_index_check(regclass)
+	IS 'raise an error if a sketch index differs from its table';

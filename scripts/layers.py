@@ -19,6 +19,7 @@ LAYERS = [
     ["pg/support"],
     ["pg/hash"],
     ["pg/group"],
+    ["pg/index"],
     ["pg/exec"],
     ["pg/functions", "pg/approximate", "pg/plan"],
     ["pg/module.c"],

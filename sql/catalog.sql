@@ -43,3 +43,7 @@ SELECT proname FROM members WHERE obj_description(oid, 'pg_proc') IS NULL;
 SELECT proname, pronargs FROM members WHERE proname ~ '^hll_(add_agg|union_agg|cardinality|hash_)'
 GROUP BY 1, 2 HAVING count(*) > 1;
 DROP VIEW types, members;
+
+-- The sketch index's classes.
+SELECT opcname, opcintype::regtype, opcdefault, amhandler
+FROM pg_opclass JOIN pg_am a ON a.oid = opcmethod WHERE amname = 'hll' ORDER BY 1;
