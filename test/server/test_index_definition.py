@@ -21,11 +21,11 @@ def table(session):
      "hll_dimension_ops"),
     ("(m hll_distinct_ops)", errors.FeatureNotSupported, 'count column "m"', "dimension"),
     ("(ms hll_distinct_ops)", errors.FeatureNotSupported, 'count column "ms"', "dimension"),
-    ("(p hll_distinct_ops)", errors.FeatureNotSupported, "of type pair", "text"),
+    ("(p hll_distinct_ops)", errors.FeatureNotSupported, "of type .*pair", "text"),
     ("(j hll_distinct_ops)", errors.FeatureNotSupported, "of type json", "Cast"),
     ("(o hll_distinct_ops)", errors.FeatureNotSupported, "of type oid", "Cast"),
     ("(h hll_distinct_ops)", errors.FeatureNotSupported, "hll_hashval", "made from"),
-    ("(s hll_distinct_ops)", errors.FeatureNotSupported, "of type hll", "made from"),
+    ("(s hll_distinct_ops)", errors.FeatureNotSupported, "of type .*hll", "made from"),
     ("(u hll_distinct_ops) INCLUDE (k)", errors.FeatureNotSupported, "included columns", None),
 ])
 def test_bad_columns(session, definition, error, message, remedy):

@@ -262,7 +262,10 @@ def test_maintenance(db, statements):
         db.execute(statement)
         check(db)
     vacuum(db)
-    assert check(db)[1:] == (0, 0)
+
+    # Later servers extend a table in bulk, and an unused page is never all-visible.
+    used = value(db, "SELECT count(DISTINCT (ctid::text::point)[0]) FROM t")
+    assert check(db)[1:] == (info(db).table_pages - used, 0)
 
 
 def test_a_concurrent_build_trusts_what_it_holds(db):
