@@ -13,6 +13,7 @@
 #include "pg/exec/input/reader.h"
 #include "pg/exec/nodes.h"
 #include "pg/exec/project_node.h"
+#include "pg/group/cell.h"
 #include "pg/group/grouper.h"
 
 typedef struct AggregateNodeState
@@ -88,30 +89,74 @@ apply_gate(AggregateNodeState *state)
 	workspace_narrow(work, &kept);
 }
 
+static inline const Column *
+compute_operand(const AggregateNodeState *state, int number, const Selection *rows)
+{
+	const GroupLayout *layout = state->layout;
+	int first =
+		layout->keys.column_count + (state->spec->merges ? layout->aggregate_count : 0);
+
+	return compute_input(state, first + number, rows);
+}
+
+/* Returns the rows in hand that pass an aggregate's quals.  It may use "room". */
+static inline const Selection *
+apply_quals(const AggregateNodeState *state, const Aggregate *aggregate,
+			Selection *room)
+{
+	const Selection *rows = &state->layout->host.work->all;
+	ListCell *cell;
+
+	foreach (cell, aggregate->spec->quals)
+	{
+		selection_keep_true(rows, compute_operand(state, lfirst_int(cell), rows), room);
+		rows = room;
+		if (rows->count == 0)
+			break;
+	}
+	return rows;
+}
+
 /* Applies an aggregate's quals, and computes its arguments for the rows that pass. */
 static void
 compute_arguments(const AggregateNodeState *state, Aggregate *aggregate,
 				  Selection *passed, AggregateInput *input)
 {
-	const GroupLayout *layout = state->layout;
-	int first =
-		layout->keys.column_count + (state->spec->merges ? layout->aggregate_count : 0);
 	ListCell *cell;
 
-	foreach (cell, aggregate->spec->quals)
-	{
-		selection_keep_true(input->rows,
-							compute_input(state, first + lfirst_int(cell), input->rows),
-							passed);
-		input->rows = passed;
-		if (passed->count == 0)
-			return;
-	}
+	input->rows = apply_quals(state, aggregate, passed);
+	if (input->rows->count == 0)
+		return;
 	foreach (cell, aggregate->spec->arguments)
 		input->arguments[foreach_current_index(cell)] =
-			compute_input(state, first + lfirst_int(cell), input->rows);
-	if (aggregate->methods->reduce != NULL && !layout->host.work->overflowed)
+			compute_operand(state, lfirst_int(cell), input->rows);
+	if (aggregate->methods->reduce != NULL && !state->layout->host.work->overflowed)
 		aggregate->methods->reduce(aggregate, input);
+}
+
+/*
+ * Returns an aggregate's packed state in each cell in hand; NULL where its quals fail.
+ */
+static const Column *
+states_of_cells(const AggregateNodeState *state, int number, Selection *room)
+{
+	Workspace *work = state->layout->host.work;
+	Aggregate *aggregate = state->layout->aggregates[number];
+	const Selection *passed = apply_quals(state, aggregate, room);
+	Column *states =
+		column_fill(workspace_borrow_column(work), NULL_DATUM, work->all.count);
+
+	if (passed->count == 0)
+		return states;
+	if (aggregate->methods->expect_cells != NULL)
+		aggregate->methods->expect_cells(aggregate);
+
+	const Column *cells = workspace_input(work, CELL_COLUMN, passed);
+
+	for (int i = 0; i < passed->count; i++)
+		column_set(states, passed->rows[i],
+				   (NullableDatum){cell_state(cells->values[i], number), false});
+	return states;
 }
 
 /*
@@ -124,9 +169,9 @@ compute_rows(AggregateNodeState *state, Contents contents)
 	const Selection *all = &layout->host.work->all;
 	GroupedRows *rows = &state->rows;
 
-	Assert(contents == CONTENTS_ROWS || state->spec->merges);
+	Assert(contents != CONTENTS_STATES || state->spec->merges);
 	rows->count = all->count;
-	rows->contents = contents;
+	rows->contents = contents == CONTENTS_ROWS ? CONTENTS_ROWS : CONTENTS_STATES;
 	rows->keys.has_values = false;
 	for (int i = 0; i < layout->keys.column_count; i++)
 		keys_encode(&layout->keys, i, compute_input(state, i, all), rows->count,
@@ -137,6 +182,9 @@ compute_rows(AggregateNodeState *state, Contents contents)
 		if (contents == CONTENTS_STATES)
 			rows->inputs[i].arguments[0] =
 				compute_input(state, layout->keys.column_count + i, all);
+		else if (contents == CONTENTS_CELLS)
+			rows->inputs[i].arguments[0] =
+				states_of_cells(state, i, &rows->selections[i]);
 		else
 			compute_arguments(state, layout->aggregates[i], &rows->selections[i],
 							  &rows->inputs[i]);

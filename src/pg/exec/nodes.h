@@ -17,6 +17,7 @@
 #define PROJECT_NODE_NAME "HllProject"
 #define LOOKUP_NODE_NAME "HllLookup"
 #define DIRECT_SCAN_NAME "HllDirectScan"
+#define INDEX_SCAN_NAME "HllIndexScan"
 
 /*
  * Groups the output of its one custom plan, as its GroupingSpec says.  The spec's
@@ -42,6 +43,48 @@ typedef enum DirectScanList
 	SCAN_RECHECK, /* a bitmap's index quals */
 	SCAN_FILTER
 } DirectScanList;
+
+/*
+ * Reads one heap through a sketch index, and gives batches of cells and of rows.  Its
+ * scan tuple has columns of the table and expressions of the index, and its target list
+ * has only those and constants.  The scan tuple also has any column of another table
+ * that names a time test's zone, with no value.  custom_exprs has the IndexScanList
+ * lists, and custom_private the IndexScanNumbers lists of integers.
+ */
+extern const CustomScanMethods index_scan_methods;
+
+typedef enum IndexScanList
+{
+	INDEX_FILTER,
+	INDEX_TIME_BOUNDS, /* those of its quals that compare the time with a fixed value */
+	INDEX_TIME_TESTS   /* all else by which it, or a node above, tells times apart */
+} IndexScanList;
+
+typedef enum IndexScanNumbers
+{
+	INDEX_SETTINGS,	 /* by IndexScanSetting */
+	INDEX_QUAL_USES, /* a QualUse for each qual */
+	INDEX_POSITIONS, /* of each scan column in the index; -1 if cells lack it */
+	INDEX_SKETCHES	 /* for each aggregate, the number of its counted column, or -1 */
+} IndexScanNumbers;
+
+typedef enum IndexScanSetting
+{
+	INDEX_OID,
+	INDEX_PRECISION, /* the least that will do */
+	INDEX_READS_TIME,
+	INDEX_READS_DIMENSIONS
+} IndexScanSetting;
+
+/* What a qual is applied to.  Each includes those before it. */
+typedef enum QualUse
+{
+	QUAL_FOR_ROWS, /* the index's predicate implies it */
+	QUAL_FOR_CELLS,
+	QUAL_FOR_KEYS /* it reads only dimensions, and can neither fail nor leak */
+} QualUse;
+
+#define QUAL_USES (QUAL_FOR_KEYS + 1)
 
 /*
  * Joins its first custom plan, the outer side, to a hash table of its second, the inner

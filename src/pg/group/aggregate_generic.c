@@ -164,8 +164,8 @@ finish_generic(Aggregate *aggregate, void *pointer, int call)
 Aggregate *
 generic_aggregate_create(const AggregateSpec *spec, const AggregateHost *host)
 {
-	static const AggregateMethods methods = {NULL, add_rows, pack_generic,
-											 merge_generic, finish_generic};
+	static const AggregateMethods methods = {
+		NULL, add_rows, pack_generic, merge_generic, finish_generic, NULL};
 	GenericAggregate *self = palloc0(sizeof(GenericAggregate));
 	int count = list_length(aggregate_spec_call(spec)->args);
 	Storage *types = palloc(count * sizeof(Storage));

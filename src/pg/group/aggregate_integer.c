@@ -143,8 +143,8 @@ finish_integers(Aggregate *aggregate, void *state, int number)
 Aggregate *
 integer_aggregate_create(const AggregateSpec *spec, const AggregateHost *host)
 {
-	static const AggregateMethods methods = {NULL, add_integers, pack_integers,
-											 merge_integers, finish_integers};
+	static const AggregateMethods methods = {
+		NULL, add_integers, pack_integers, merge_integers, finish_integers, NULL};
 	IntegerAggregate *self = palloc0(sizeof(IntegerAggregate));
 
 	self->base = (Aggregate){&methods, spec, host, offsetof(IntegerState, value),

@@ -20,6 +20,7 @@ typedef struct SketchAggregate
 	Storage storage;
 	Hasher **hashers; /* for each argument; NULL until the first row */
 	Sketch empty;	  /* what a state starts as */
+	bool expects_cells;
 } SketchAggregate;
 
 /* Sets the hashers and the shape.  That may fail, so it waits for a row. */
@@ -218,9 +219,46 @@ pack_sketch(Aggregate *aggregate, void *state)
 								  : (bytea *) DatumGetPointer(hll_encode_state(state));
 }
 
+/*
+ * A cell's sketch may have a higher precision than the result's, so that must be known.
+ */
+static void
+expect_cells(Aggregate *aggregate)
+{
+	SketchAggregate *self = (SketchAggregate *) aggregate;
+
+	if (self->hashers == NULL)
+		learn_how_to_add(self);
+	self->expects_cells = true;
+}
+
+/* Merges a sketch if it must be folded first.  Otherwise it returns false. */
+static bool
+merge_if_finer(const SketchAggregate *self, Sketch *into, const uint8 *bytes, Size size)
+{
+	Header header;
+	Sketch finer;
+
+	if (stored_header(bytes, size, &header).code != HLL_OK ||
+		header.shape.precision <= self->empty.shape.precision)
+		return false;
+	sketch_init_blank(&finer, &current_allocator);
+	hll_merge_bytes(&finer, bytes, size);
+	(void) sketch_fold(&finer, self->empty.shape.precision);
+	hll_merge_sketch(into, &finer);
+	sketch_free(&finer);
+	return true;
+}
+
 static void
 merge_sketch(Aggregate *aggregate, void *state, const char *bytes, Size size)
 {
+	const SketchAggregate *self = (SketchAggregate *) aggregate;
+
+	if (self->expects_cells && sketch_is_blank(state))
+		*(Sketch *) state = self->empty;
+	if (self->expects_cells && merge_if_finer(self, state, (const uint8 *) bytes, size))
+		return;
 	hll_merge_bytes(ready_to_merge(aggregate, state), (const uint8 *) bytes, size);
 }
 
@@ -237,11 +275,11 @@ sketch_aggregate_create(const AggregateSpec *spec, const AggregateHost *host)
 {
 	static const AggregateMethods methods[] = {
 		[AGGREGATE_ADD] = {hash_value, add_hashes, pack_sketch, merge_sketch,
-						   finish_sketch},
+						   finish_sketch, expect_cells},
 		[AGGREGATE_ADD_FIELDS] = {hash_fields, add_hashes, pack_sketch, merge_sketch,
-								  finish_sketch},
+								  finish_sketch, NULL},
 		[AGGREGATE_UNION] = {weigh_sketches, add_sketches, pack_sketch, merge_sketch,
-							 finish_sketch},
+							 finish_sketch, NULL},
 	};
 	SketchAggregate *self = palloc0(sizeof(SketchAggregate));
 

@@ -53,6 +53,9 @@ typedef struct AggregateMethods
 	 * Returns the result of one of the calls, in the current context or in the state.
 	 */
 	NullableDatum (*finish)(Aggregate *aggregate, void *state, int call);
+
+	/* Optional.  Prepares for states that come from an index's cells. */
+	void (*expect_cells)(Aggregate *aggregate);
 } AggregateMethods;
 
 /* What the aggregates of one node share. */

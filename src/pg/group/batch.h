@@ -35,9 +35,13 @@ typedef struct Column
 /* What a row of a batch stands for. */
 typedef enum Contents
 {
-	CONTENTS_ROWS,	/* itself */
-	CONTENTS_STATES /* many rows, which were aggregated into packed states */
+	CONTENTS_ROWS,	 /* itself */
+	CONTENTS_STATES, /* many rows, which were aggregated into packed states */
+	CONTENTS_CELLS	 /* many rows, to which no FILTER was applied yet: see cell.h */
 } Contents;
+
+/* The number of one more column, which only a batch of cells has. */
+#define CELL_COLUMN (-1)
 
 /* A batch and its columns are good until its input is asked for the next one. */
 typedef struct Batch

@@ -290,7 +290,7 @@ type_is_whole_number(Oid type)
 static Chain
 start_chain(Analysis *analysis, Expr *expression)
 {
-	Oid type = exprType((Node *) expression);
+	Oid type = getBaseType(exprType((Node *) expression));
 
 	if (!type_is_whole_number(type) && type != DATEOID && type != TIMESTAMPOID &&
 		type != TIMESTAMPTZOID)

@@ -61,6 +61,18 @@ aggregate_cost_per_row(PlannerInfo *root, const AggregateSpec *aggregate)
 		   (aggregate_kinds[aggregate->kind].is_loop ? BATCH_COST_SHARE : 1);
 }
 
+/* Is it a count of rows, or a sketch of the kind that a sketch index keeps? */
+bool
+aggregate_takes_cells(const PlannerInfo *root, const AggregateSpec *aggregate)
+{
+	const Aggref *call = aggregate_spec_call(aggregate);
+
+	return aggregate->kind == AGGREGATE_COUNT ||
+		   (aggregate->kind == AGGREGATE_ADD &&
+			transition_of(state_of(root, call)) == TRANSITION_ADD_VALUE &&
+			list_length(call->args) <= 2);
+}
+
 static bool
 type_is_exact(Oid type)
 {

@@ -16,6 +16,7 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
+#include "optimizer/pathnode.h"
 #include "utils/lsyscache.h"
 
 #include "pg/exec/nodes.h"
@@ -200,6 +201,14 @@ create_path(CalendarJoin *join, const JoinPath *model)
 	foreach (cell, request->spec.aggregates)
 		states = lappend(states, packed_state_expression(lfirst(cell)));
 	join->plan.gate_columns = list_length(join->join_keys);
+
+	Path *cells =
+		cell_input_path(request, join->facts,
+						list_concat(key_expressions(request, keys), request->operands),
+						columns_of(root, join->facts->reltarget->exprs));
+
+	if (cells != NULL && compare_path_costs(cells, facts, TOTAL_COST) < 0)
+		facts = cells;
 
 	Path *groups = partial_aggregate_path(request, facts,
 										  Min(facts->rows, model->path.rows), keys);

@@ -105,6 +105,7 @@ void
 direct_scan_install(void)
 {
 	RegisterCustomScanMethods(&direct_scan_methods);
+	RegisterCustomScanMethods(&index_scan_methods);
 	RegisterCustomScanMethods(&lookup_node_methods);
 	RegisterCustomScanMethods(&project_node_methods);
 	RegisterCustomScanMethods(&aggregate_node_methods);

@@ -76,8 +76,8 @@ inherit_from_child(Path *path, const Path *child)
 }
 
 /* Puts a table's columns in terms of a descendant's.  Returns false if it is none. */
-static bool
-translate(PlannerInfo *root, List **columns, Index ancestor, Index table)
+bool
+translate_columns(PlannerInfo *root, List **columns, Index ancestor, Index table)
 {
 	if (table == ancestor)
 		return true;
@@ -85,7 +85,7 @@ translate(PlannerInfo *root, List **columns, Index ancestor, Index table)
 	AppendRelInfo *link =
 		root->append_rel_array != NULL ? root->append_rel_array[table] : NULL;
 
-	if (link == NULL || !translate(root, columns, ancestor, link->parent_relid))
+	if (link == NULL || !translate_columns(root, columns, ancestor, link->parent_relid))
 		return false;
 	*columns = (List *) adjust_appendrel_attrs(root, (Node *) *columns, 1, &link);
 	return true;
@@ -102,6 +102,7 @@ subquery_path(Request *request, const SubqueryScanPath *model, List *columns)
 {
 	const RelOptInfo *rel = model->path.parent;
 	PlannerInfo *root = request->root;
+	CellDemand *cells = request->cells;
 
 	/*
 	 * A rescan could change its initial plans' results unseen, and its order may
@@ -111,12 +112,16 @@ subquery_path(Request *request, const SubqueryScanPath *model, List *columns)
 		rel->subroot->parse->sortClause != NIL || !are_plain_columns(columns) ||
 		!are_plain_columns(model->subpath->pathtarget->exprs))
 		return NULL;
+
+	/* What is wanted of cells is in terms of another query's tables. */
+	request->cells = NULL;
 	request->root = rel->subroot;
 
 	Path *inner = replace_path(request, bare_path(model->subpath),
 							   model->subpath->pathtarget->exprs);
 
 	request->root = root;
+	request->cells = cells;
 	if (inner == NULL)
 		return NULL;
 
@@ -150,12 +155,15 @@ child_path(Request *request, const RelOptInfo *parent, Path *model, List *column
 {
 	model = bare_path(model);
 	if (!IS_SIMPLE_REL(model->parent) ||
-		!translate(request->root, &columns, parent->relid, model->parent->relid))
+		!translate_columns(request->root, &columns, parent->relid,
+						   model->parent->relid))
 		return NULL;
 
 	Path *path = replace_path(request, model, columns);
 
-	if (path != NULL || !supplies(request, model, columns))
+	/* An index's expression is known not to fail only where the index is. */
+	if (path != NULL || !supplies(request, model, columns) ||
+		(request->cells != NULL && request->cells->computed != NIL))
 		return path;
 	return (Path *) create_projection_path(request->root, model->parent, model,
 										   path_target_of(request->root, columns));
@@ -208,7 +216,12 @@ replace_path(Request *request, Path *model, List *columns)
 		return NULL;
 	if (IsA(model, AppendPath) || IsA(model, MergeAppendPath))
 		return append_path(request, model, columns);
-	if (!supplies(request, model, columns))
+
+	Path *cells = index_scan_path(request, model, columns);
+
+	if (cells != NULL)
+		return cells;
+	if (!supplies(request, model, without_computed(request, columns)))
 		return NULL;
 	if (IsA(model, HashPath) || IsA(model, MergePath) || IsA(model, NestPath))
 		return lookup_path(request, (JoinPath *) model, columns);
@@ -220,6 +233,8 @@ replace_path(Request *request, Path *model, List *columns)
 /*
  * Returns a path that gives the model's rows with at least these columns, which are
  * Vars and placeholders.  It is NULL if the model has only what was computed from them.
+ * Where cells are wanted, an index's expressions may be among them, and it may be NULL
+ * if there would be no cells.
  */
 Path *
 input_path(Request *request, Path *model, List *columns)

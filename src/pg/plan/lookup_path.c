@@ -10,6 +10,7 @@
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
@@ -210,8 +211,9 @@ check_join(Request *request, const JoinPath *model, List *columns, LookupPlan *p
 	if (!enable_hashjoin)
 		return request_refuse(
 			request, "A join runs as planned, because enable_hashjoin is off.");
-	columns = columns_of(
-		request->root, list_make4(columns, plan->keys, plan->join_quals, plan->filter));
+	columns = columns_of(request->root,
+						 list_make4(without_computed(request, columns), plan->keys,
+									plan->join_quals, plan->filter));
 	return columns_include(request->root, inputs, columns) ||
 		   request_refuse(
 			   request,
@@ -250,17 +252,50 @@ side_path(Request *request, Path *side, SideUse use)
 												 : NULL;
 }
 
-/* Should the sides change places?  A hash join has the planner's own choice. */
+/* Returns a path with cells for the side that probes, or NULL. */
+static Path *
+cells_side_path(Request *request, Path *side, const LookupPlan *plan, CellDemand demand)
+{
+	RelOptInfo *rel = side->parent;
+
+	/* An index's expression is NULL in the rows that a right join makes up. */
+	if (IsA(bare_path(side), UniquePath) ||
+		rel->cheapest_total_path->param_info != NULL ||
+		(plan->type == JOIN_RIGHT &&
+		 contain_nonstrict_functions((Node *) demand.computed)))
+		return NULL;
+	demand.expressions = list_concat_copy(
+		demand.expressions,
+		plain_expressions(request->root,
+						  list_make3(plan->keys, plan->join_quals, plan->filter)));
+	request->cells = &demand;
+
+	Path *path = input_path(
+		request, serial_model(rel),
+		list_concat(columns_of(request->root, rel->reltarget->exprs), demand.computed));
+
+	request->cells = NULL;
+	return path != NULL && path_has_cells(path) ? path : NULL;
+}
+
+/*
+ * Should the sides change places?  Cells must probe.  Otherwise a hash join has the
+ * planner's own choice.
+ */
 static bool
-should_swap(const JoinPath *model)
+should_swap(const Request *request, const JoinPath *model)
 {
 	const RelOptInfo *outer = model->outerjoinpath->parent;
 	const RelOptInfo *inner = model->innerjoinpath->parent;
 
-	return !IsA(model, HashPath) && model->jointype != JOIN_SEMI &&
-		   model->jointype != JOIN_ANTI &&
-		   stored_bytes(inner->rows, inner->reltarget) >
-			   stored_bytes(outer->rows, outer->reltarget);
+	if (model->jointype == JOIN_SEMI || model->jointype == JOIN_ANTI)
+		return false;
+	if (request->cells != NULL)
+		return bms_overlap(
+			pull_varnos(request->root, (Node *) request->cells->arguments),
+			inner->relids);
+	return !IsA(model, HashPath) && stored_bytes(inner->rows, inner->reltarget) >
+										stored_bytes(outer->rows, outer->reltarget);
 }
 
 /*
@@ -271,7 +306,7 @@ Path *
 lookup_path(Request *request, JoinPath *model, List *columns)
 {
 	bool is_partial = model->path.parallel_workers > 0;
-	bool swaps = should_swap(model);
+	bool swaps = should_swap(request, model);
 	JoinType type = model->jointype;
 	LookupPlan plan = {.type = !swaps || type == JOIN_INNER ? type
 							   : type == JOIN_LEFT			? JOIN_RIGHT
@@ -298,17 +333,24 @@ lookup_path(Request *request, JoinPath *model, List *columns)
 	SideUse whole = is_partial || (model->path.parallel_safe && request->for_workers)
 						? WHOLE_IN_EACH_WORKER
 						: IN_ONE_PROCESS;
-	Path *outer =
-		side_path(request, swaps ? model->innerjoinpath : model->outerjoinpath,
-				  is_partial ? SHARED_BY_WORKERS : whole);
+	Path *probing = swaps ? model->innerjoinpath : model->outerjoinpath;
+	CellDemand *cells = request->cells;
+
+	request->cells = NULL;
+
+	Path *outer = cells != NULL ? cells_side_path(request, probing, &plan, *cells)
+								: side_path(request, probing,
+											is_partial ? SHARED_BY_WORKERS : whole);
 	Path *inner =
 		side_path(request, swaps ? model->outerjoinpath : model->innerjoinpath, whole);
 
+	request->cells = cells;
 	if (outer == NULL || inner == NULL)
 		return NULL;
 
-	Path *path =
-		create_lookup_path(request, plan, outer, inner, columns, model->path.rows);
+	double share = cells != NULL ? outer->rows / Max(probing->parent->rows, 1) : 1;
+	Path *path = create_lookup_path(request, plan, outer, inner, columns,
+									clamp_row_est(share * model->path.rows));
 
 	path->parallel_safe &= model->path.parallel_safe;
 	if (path->total_cost <= model->path.total_cost)

@@ -284,17 +284,12 @@ needed_columns(const Request *request)
 	return columns_of(request->root, row_inputs(request, request->spec.keys, true));
 }
 
-/* Returns the paths that run in one process, though their input may have workers. */
+/* Returns the paths that aggregate an input in one process. */
 static List *
-serial_paths(Request *request)
+paths_for_input(const Request *request, Path *input)
 {
-	Path *input = request->keys_are_given ? NULL
-										  : serial_input_path(request, request->input,
-															  needed_columns(request));
 	GroupingSpec spec = request->spec;
 
-	if (input == NULL)
-		input = request->input->cheapest_total_path;
 	spec.finishes = true;
 
 	List *paths = list_make1(rows_path(request, input, input->rows, spec));
@@ -306,6 +301,24 @@ serial_paths(Request *request)
 										 partial_aggregate_path(request, input,
 																input->rows, spec.keys),
 										 NIL));
+	return paths;
+}
+
+/* Returns the paths that run in one process, though their input may have workers. */
+static List *
+serial_paths(Request *request)
+{
+	Path *input = request->keys_are_given ? NULL
+										  : serial_input_path(request, request->input,
+															  needed_columns(request));
+	List *paths = paths_for_input(
+		request, input != NULL ? input : request->input->cheapest_total_path);
+
+	if (request_consider_indexes(request) &&
+		(input = cell_input_path(request, request->input,
+								 row_inputs(request, request->spec.keys, true),
+								 needed_columns(request))) != NULL)
+		paths = list_concat(paths, paths_for_input(request, input));
 	return paths;
 }
 
@@ -345,5 +358,7 @@ aggregation_paths(Request *request)
 	Path *calendar = request->keys_are_given ? NULL : calendar_join_path(request);
 
 	paths = parallel != NULL ? lappend(paths, parallel) : paths;
-	return calendar != NULL ? lappend(paths, calendar) : paths;
+	paths = calendar != NULL ? lappend(paths, calendar) : paths;
+	request_explain_indexes(request, paths);
+	return paths;
 }

@@ -22,11 +22,22 @@ extern Path *serial_model(RelOptInfo *rel);
 extern Path *partial_model(RelOptInfo *rel);
 extern Path *input_path(Request *request, Path *model, List *columns);
 extern Path *serial_input_path(Request *request, RelOptInfo *rel, List *columns);
+extern bool translate_columns(PlannerInfo *root, List **columns, Index ancestor,
+							  Index table);
 extern void inherit_from_child(Path *path, const Path *child);
 
 /* scan_path.c */
 extern Path *direct_scan_path(Request *request, Path *model, List *columns);
 extern Path *chunk_append_path(Request *request, Path *model);
+
+/* index_path.c */
+extern bool request_consider_indexes(Request *request);
+extern Path *cell_input_path(Request *request, RelOptInfo *rel, List *inputs,
+							 List *columns);
+extern Path *index_scan_path(Request *request, Path *model, List *columns);
+extern List *without_computed(const Request *request, List *columns);
+extern bool path_has_cells(const Path *path);
+extern void request_explain_indexes(Request *request, const List *paths);
 
 /*
  * One join, as a lookup would do it.  The quals are bare expressions, in their order.

@@ -21,6 +21,15 @@
  */
 #define BATCH_COST_SHARE 0.3
 
+/* What the nodes above a scan need of its cells, in terms of the query's own tables. */
+typedef struct CellDemand
+{
+	List *arguments;   /* what each aggregate counts; NULL if that is rows */
+	List *expressions; /* all else that they compute: keys, FILTERs and join quals */
+	List *computed;	   /* the parts of those that the input has as columns */
+	List **wanted;	   /* an index adds the parts that it needs to be among those */
+} CellDemand;
+
 typedef struct Request
 {
 	PlannerInfo *root;
@@ -35,6 +44,10 @@ typedef struct Request
 
 	bool for_workers; /* is the path that is being made to run under a Gather? */
 	List *reasons;	  /* of String: sentences for the user */
+
+	bool considers_indexes;
+	CellDemand *cells;	 /* NULL unless the path that is being made may give cells */
+	List *index_reasons; /* like "reasons", for sketch indexes */
 } Request;
 
 /* query.c */
@@ -45,6 +58,8 @@ extern List *key_expressions(const Request *request, const List *keys);
 /* aggregates.c */
 extern bool query_has_sketch(const PlannerInfo *root);
 extern bool request_add_aggregate(Request *request, Aggref *call);
+extern bool aggregate_takes_cells(const PlannerInfo *root,
+								  const AggregateSpec *aggregate);
 extern Cost aggregate_cost_per_row(PlannerInfo *root, const AggregateSpec *aggregate);
 
 /* expressions.c */

@@ -195,6 +195,25 @@ chunk_is_direct(PlannerInfo *root, const Path *chunk)
 }
 
 /*
+ * Returns the plan to put in place of a chunk's scan of its heap, or NULL.  It is one
+ * of the index scans that follow the model among a stand-in's children.
+ */
+static Plan *
+find_index_scan(const List *children, const Plan *planned)
+{
+	for (int i = 1; i < list_length(children) && !IsA(planned, CustomScan); i++)
+	{
+		Plan *plan = without_gate(list_nth(children, i));
+
+		if (((Scan *) plan)->scanrelid != ((Scan *) planned)->scanrelid)
+			continue;
+		plan->targetlist = planned->targetlist;
+		return plan;
+	}
+	return NULL;
+}
+
+/*
  * Returns the model's own plan, with direct scans for those of its children that can
  * be.
  */
@@ -217,9 +236,16 @@ plan_chunk_append(PlannerInfo *root, RelOptInfo *rel, CustomPath *path,
 		const Path *model = lfirst(chunk);
 		Plan *plan = lfirst(cell);
 
-		if (chunk_is_direct(root, model) && nodeTag(plan) == model->pathtype &&
-			((Scan *) plan)->scanrelid == model->parent->relid &&
-			are_plain_columns(get_tlist_exprs(plan->targetlist, true)))
+		if (!IS_SIMPLE_REL(model->parent) || nodeTag(plan) != model->pathtype ||
+			((Scan *) plan)->scanrelid != model->parent->relid ||
+			!are_plain_columns(get_tlist_exprs(plan->targetlist, true)))
+			continue;
+
+		Plan *index_scan = find_index_scan(children, plan);
+
+		if (index_scan != NULL)
+			lfirst(cell) = index_scan;
+		else if (chunk_is_direct(root, model))
 			lfirst(cell) = adopt_scan(root, plan, plan->targetlist);
 	}
 	return &append->scan.plan;
@@ -235,6 +261,8 @@ chunk_append_path(Request *request, Path *model)
 {
 	static const CustomPathMethods methods = {.CustomName = DIRECT_SCAN_NAME,
 											  .PlanCustomPath = plan_chunk_append};
+	List *index_scans = NIL;
+	double fewer_rows = 0;
 	Cost saved = 0;
 	ListCell *cell;
 
@@ -245,13 +273,22 @@ chunk_append_path(Request *request, Path *model)
 	foreach (cell, ((CustomPath *) model)->custom_paths)
 	{
 		Path *chunk = lfirst(cell);
+		Path *cells = index_scan_path(request, chunk, chunk->pathtarget->exprs);
 
-		if (direct_scan_path(request, chunk, chunk->pathtarget->exprs) != NULL)
+		if (cells != NULL)
+		{
+			index_scans = lappend(index_scans, cells);
+			saved += chunk->total_cost - cells->total_cost;
+			fewer_rows += chunk->rows - cells->rows;
+		}
+		else if (direct_scan_path(request, chunk, chunk->pathtarget->exprs) != NULL)
 			saved += saving(chunk);
 	}
 
 	Path *path = create_stand_in(&methods, model, model->pathtarget, saved);
 
+	((CustomPath *) path)->custom_paths = lcons(model, index_scans);
+	path->rows = clamp_row_est(path->rows - fewer_rows);
 	path->parallel_aware = model->parallel_aware;
 	return path;
 }

@@ -66,6 +66,10 @@ static const Definition definitions[SETTING_COUNT] = {
 		{"hll.enable_direct_scan",
 		 "Enables the planner's use of direct scans for hll aggregates.",
 		 .is_boolean = true, .initial = true, .flags = GUC_EXPLAIN},
+	[SETTING_ENABLE_SKETCH_INDEX] = {"hll.enable_sketch_index",
+									 "Enables the planner's use of sketch indexes.",
+									 .is_boolean = true, .initial = true,
+									 .flags = GUC_EXPLAIN},
 	[SETTING_EXPLAIN_DIRECT_SCAN] =
 		{"hll.explain_direct_scan",
 		 "Reports whether the direct scan can serve each aggregation, and why not.",

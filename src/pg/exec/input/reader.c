@@ -298,6 +298,8 @@ projected_column(Batch *batch, int number)
 {
 	const Projection *self = (Projection *) batch;
 
+	if (unlikely(number == CELL_COLUMN))
+		return self->source->column(self->source, number);
 	if (unlikely(self->numbers[number] < 0))
 		return self->constants[number];
 	return self->source->column(self->source, self->numbers[number]);

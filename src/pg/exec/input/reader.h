@@ -7,8 +7,8 @@
  * through the server's Append like any other, so partitions are pruned and shared among
  * workers as usual, and one Append can have leaves of both kinds.
  */
-#ifndef HLL_READER_H
-#define HLL_READER_H
+#ifndef HLL_INPUT_READER_H
+#define HLL_INPUT_READER_H
 
 #include "pg/group/workspace.h"
 

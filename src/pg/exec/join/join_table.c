@@ -306,7 +306,7 @@ join_table_next_pass(JoinTable *table)
 
 /*
  * Gives up to BATCH_ROWS of a later pass's outer rows, and returns how many; 0 at the
- * end.  They are good until the next call.
+ * end.  They are good until the next call, and are all cells or all not.
  */
 int
 join_table_read_outer(JoinTable *table, StoredRow **rows)
@@ -319,6 +319,8 @@ join_table_read_outer(JoinTable *table, StoredRow **rows)
 	for (; count < BATCH_ROWS && tape->next < tape->end; count++)
 	{
 		rows[count] = (StoredRow *) tape->next;
+		if (unlikely(rows[count]->is_cell != rows[0]->is_cell))
+			break;
 		tape_skip_to(tape, tape->next + rows[count]->size);
 	}
 	return count;

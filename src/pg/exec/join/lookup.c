@@ -35,6 +35,7 @@ typedef struct SpilledBatch
 {
 	Batch batch;
 	RowFormat format;
+	RowFormat cell_format; /* the same, but for CELL_COLUMN at its end */
 	const int *places;
 	StoredRow *rows[BATCH_ROWS];
 	Column *columns; /* by their places */
@@ -85,17 +86,20 @@ static const Column *
 spilled_column(Batch *batch, int number)
 {
 	SpilledBatch *self = (SpilledBatch *) batch;
-	int place = self->places[number];
+	int place =
+		number == CELL_COLUMN ? self->format.column_count : self->places[number];
 
-	stored_rows_read(&self->format, place, self->rows, batch->count,
-					 &self->columns[place]);
+	stored_rows_read(batch->contents == CONTENTS_CELLS ? &self->cell_format
+													   : &self->format,
+					 place, self->rows, batch->count, &self->columns[place]);
 	return &self->columns[place];
 }
 
 /*
  * Lays out one side's stored rows: "types" first, then the wanted columns of that side.
+ * Returns all their types.
  */
-static void
+static List *
 choose_format(LookupState *state, JoinSide side, const List *types,
 			  const Bitmapset *wanted, RowFormat *format)
 {
@@ -111,6 +115,7 @@ choose_format(LookupState *state, JoinSide side, const List *types,
 		all_types = lappend_oid(all_types, TupleDescAttr(descriptor, number)->atttypid);
 	}
 	row_format_init(format, all_types);
+	return all_types;
 }
 
 static void
@@ -139,14 +144,18 @@ begin_node(CustomScanState *node, EState *estate, int flags)
 
 	join_keys_init(&probe->keys, expressions_of(node, LOOKUP_KEYS),
 				   state->outer_columns, &state->host);
-	choose_format(state, INNER_SIDE, probe->keys.stored_types, after_keys,
-				  &probe->inner_format);
-	choose_format(state, OUTER_SIDE, NIL, bms_union(after_keys, state->host.columns),
-				  &state->spilled.format);
+	(void) choose_format(state, INNER_SIDE, probe->keys.stored_types, after_keys,
+						 &probe->inner_format);
+
+	List *outer_types = choose_format(state, OUTER_SIDE, NIL,
+									  bms_union(after_keys, state->host.columns),
+									  &state->spilled.format);
+
+	row_format_init(&state->spilled.cell_format, lappend_oid(outer_types, BYTEAOID));
 	state->spilled.batch = (Batch){spilled_column, 0, CONTENTS_ROWS};
 	state->spilled.places = state->places;
 	state->spilled.columns =
-		palloc(state->spilled.format.column_count * sizeof(Column));
+		palloc(state->spilled.cell_format.column_count * sizeof(Column));
 
 	probe->type = setting_of(node, LOOKUP_JOIN_TYPE);
 	probe->single_match = setting_of(node, LOOKUP_SINGLE_MATCH);
@@ -191,7 +200,10 @@ store_rows(LookupState *state, JoinSide side)
 	const JoinKeys *keys = &probe->keys;
 	Workspace *work = probe->key_work;
 	bool is_inner = side == INNER_SIDE;
-	const RowFormat *format = is_inner ? &probe->inner_format : &state->spilled.format;
+	bool are_cells = work->batch->contents == CONTENTS_CELLS;
+	const RowFormat *format = is_inner	  ? &probe->inner_format
+							  : are_cells ? &state->spilled.cell_format
+										  : &state->spilled.format;
 	bool keeps_unmatched = is_inner
 							   ? probe->type == JOIN_RIGHT
 							   : probe->type == JOIN_LEFT || probe->type == JOIN_ANTI;
@@ -201,10 +213,12 @@ store_rows(LookupState *state, JoinSide side)
 	Size sizes[BATCH_ROWS];
 	ListCell *cell;
 
-	Assert(work->batch->contents == CONTENTS_ROWS);
+	Assert(work->batch->contents != CONTENTS_STATES);
 	memcpy(columns, keys->columns, count * sizeof(Column *));
 	foreach (cell, state->stored_columns[side])
 		columns[count++] = workspace_input(work, lfirst_int(cell), &work->all);
+	if (are_cells)
+		columns[count] = workspace_input(work, CELL_COLUMN, &work->all);
 	stored_rows_measure(format, columns, work->all.count, sizes);
 	for (int row = 0; row < work->all.count; row++)
 	{
@@ -220,6 +234,7 @@ store_rows(LookupState *state, JoinSide side)
 
 		stored_row_write(format, columns, row, stored, sizes[row]);
 		stored->hash = hash;
+		stored->is_cell = are_cells;
 		stored->has_null_key = keys->has_null[row];
 		join_table_added(&probe->table, stored, is_inner);
 	}
@@ -232,6 +247,7 @@ read_inner_side(LookupState *state)
 
 	while ((inner.source = plan_reader_next(state->readers[INNER_SIDE])) != NULL)
 	{
+		Assert(inner.source->contents == CONTENTS_ROWS);
 		inner.batch.count = inner.source->count;
 		workspace_start(state->probe.key_work, &inner.batch);
 		while (next_keys(&state->probe, INNER_SIDE))
@@ -249,7 +265,11 @@ read_outer_batch(LookupState *state)
 		return plan_reader_next(state->readers[OUTER_SIDE]);
 	state->spilled.batch.count =
 		join_table_read_outer(&state->probe.table, state->spilled.rows);
-	return state->spilled.batch.count > 0 ? &state->spilled.batch : NULL;
+	if (state->spilled.batch.count == 0)
+		return NULL;
+	state->spilled.batch.contents =
+		state->spilled.rows[0]->is_cell ? CONTENTS_CELLS : CONTENTS_ROWS;
+	return &state->spilled.batch;
 }
 
 /*

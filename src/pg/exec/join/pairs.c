@@ -14,6 +14,12 @@ gather_column(Batch *batch, int number)
 	if (is_outer && outer != NULL && !pairs->repeats_outer &&
 		batch->count == outer->count)
 		return outer->column(outer, number);
+	if (unlikely(number == CELL_COLUMN))
+	{
+		column_gather(&pairs->cells, outer->column(outer, number), pairs->outer_rows,
+					  batch->count);
+		return &pairs->cells;
+	}
 	if (unlikely(pairs->columns[number] == NULL))
 		pairs->columns[number] = MemoryContextAlloc(pairs->memory, sizeof(Column));
 

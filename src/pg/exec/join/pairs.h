@@ -23,6 +23,7 @@ typedef struct Pairs
 	const int *places;		 /* in that, of each column that is asked for */
 	Column **columns;
 	bool *is_gathered;
+	Column cells;
 	MemoryContext memory;
 } Pairs;
 

@@ -18,6 +18,7 @@ typedef struct StoredRow
 	uint32 size; /* a multiple of MAXIMUM_ALIGNOF */
 	bool has_null_key : 1;
 	bool was_matched : 1;
+	bool is_cell : 1;
 
 	/*
 	 * Then each column's value or, if its length varies, its offset; then those values.
