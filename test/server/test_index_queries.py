@@ -233,6 +233,15 @@ def test_count_distinct_is_rewritten_first(hits):
     assert_refused(hits, query, "its precision is 14, and an aggregate's is 15")
 
 
+def test_a_count_distinct_that_loads_the_library_says_that_it_is_exact(hits):
+    notices = []
+    hits.add_notice_handler(lambda notice: notices.append(notice.message_primary))
+    hits.execute("SET hll.approximate_count_distinct = on")
+    first, second = (value(hits, "SELECT count(DISTINCT user_id) FROM hits") for _ in range(2))
+    assert second == value(hits, "SELECT hll_count_distinct(user_id) FROM hits") != first
+    assert len(notices) == 1 and "stays exact" in notices[0]
+
+
 def test_a_worker_can_read_the_index(hits):
     mode = "debug_parallel_query" if hits.info.server_version >= 160000 else "force_parallel_mode"
     hits.execute(f"{FORCE_PARALLEL}; SET {mode} = on")

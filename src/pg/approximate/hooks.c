@@ -16,6 +16,7 @@
 
 #include "commands/prepare.h"
 #include "miscadmin.h"
+#include "optimizer/paths.h"
 #include "optimizer/planner.h"
 #include "tcop/pquery.h"
 #include "tcop/tcopprot.h"
@@ -36,6 +37,10 @@ static bool may_install = false;
 static bool installed = false;
 static planner_hook_type previous_planner;
 static ProcessUtility_hook_type previous_utility;
+static set_rel_pathlist_hook_type previous_pathlist;
+
+/* Is the planner at work on a statement that began before our hook, if on any? */
+static bool may_have_missed = true;
 
 /* How many utility statements are running, and the client's query in the first. */
 static int utility_depth = 0;
@@ -119,6 +124,7 @@ plan_rewritten(Query *exact_query, const Rewrite *rewrite, PLANNER_PARAMETERS)
 static PlannedStmt *
 approximate_planner(Query *query, PLANNER_PARAMETERS)
 {
+	may_have_missed = false;
 	if (!is_clients_query(query_string) || !enabled)
 		return next_planner(query, PLANNER_ARGUMENTS);
 
@@ -145,6 +151,27 @@ approximate_planner(Query *query, PLANNER_PARAMETERS)
 	/* Another role may have other privileges on our functions. */
 	plan->dependsOnRole = true;
 	return plan;
+}
+
+/*
+ * Planning a table with a sketch index loads the library, too late for the rewrite. The
+ * same query may then be approximate the next time, which must not go unsaid.
+ */
+static void
+report_if_missed(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *entry)
+{
+	if (previous_pathlist != NULL)
+		previous_pathlist(root, rel, number, entry);
+	if (!may_have_missed || !enabled || root->numOrderedAggs == 0)
+		return;
+	may_have_missed = false;
+	ereport(
+		NOTICE,
+		errmsg(
+			"count(DISTINCT) stays exact in this statement, but may be approximate in later ones"),
+		errdetail(
+			"The library \"hll\" was loaded only while the statement was being planned."),
+		errhint("Add hll to session_preload_libraries."));
 }
 
 /* EXPLAIN and CREATE TABLE AS hold a Query, which can hold a utility statement. */
@@ -294,6 +321,8 @@ install_if_wanted(void)
 	planner_hook = approximate_planner;
 	previous_utility = ProcessUtility_hook;
 	ProcessUtility_hook = approximate_utility;
+	previous_pathlist = set_rel_pathlist_hook;
+	set_rel_pathlist_hook = report_if_missed;
 	CacheRegisterSyscacheCallback(PROCOID, catalog_changed, (Datum) 0);
 	CacheRegisterSyscacheCallback(AUTHOID, catalog_changed, (Datum) 0);
 	CacheRegisterSyscacheCallback(AUTHMEMROLEMEM, catalog_changed, (Datum) 0);
