@@ -18,6 +18,7 @@ from contextlib import ExitStack, contextmanager
 
 import applications
 import dashboard
+import index
 import machine
 import narrow
 import rollups
@@ -36,6 +37,7 @@ ON_HITS = {
     "dashboard": dashboard.measure,
     "applications": applications.measure,
     "rollups": rollups.measure,
+    "index": index.measure,  # last, as it changes the table
 }
 BESIDE_PEER = {**ON_HITS, "narrow": narrow.measure}
 SECTIONS = [*BESIDE_PEER, "segments", "scaling", "stock"]
