@@ -15,6 +15,11 @@ HITS = """SELECT timestamptz '2024-10-22 00:00+00' + n * interval '17.3 s' AS at
 COLUMNS = "at, country, site, user_id hll_distinct_ops, url hll_distinct_ops"
 
 
+def create_hits(db, source=HITS, kind="TABLE"):
+    """From PostgreSQL 16 on, CREATE TABLE AS leaves empty pages, which no summary can cover."""
+    db.execute(f"CREATE {kind} hits AS {source} WITH NO DATA; INSERT INTO hits {source}")
+
+
 def index_scans(node):
     found = [node] if node.get("Custom Plan Provider") == INDEX_SCAN else []
     return found + [scan for child in node.get("Plans", []) for scan in index_scans(child)]

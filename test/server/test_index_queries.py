@@ -5,7 +5,7 @@ import pytest
 from conftest import new_database
 from helpers import FORCE_PARALLEL, ordinary, plan, rows, value
 from indexed import (
-    COLUMNS, HITS, INDEX_SCAN, assert_refused, assert_same, assert_served, index_use, reasons
+    COLUMNS, INDEX_SCAN, assert_refused, assert_same, assert_served, create_hits, index_use, reasons
 )
 
 pytestmark = pytest.mark.usefixtures("fast_paths")
@@ -19,7 +19,8 @@ SLICE_PAGES = 4
 @pytest.fixture(scope="module")
 def hits_database(server):
     with new_database(server) as db:
-        db.execute(f"""CREATE TABLE hits AS {HITS};
+        create_hits(db)
+        db.execute("""
             INSERT INTO hits SELECT at, 'FR', 1, n, 'odd', 0 FROM generate_series(1, 9) n,
                 unnest(ARRAY[NULL, 'infinity', '-infinity']::timestamptz[]) at;
             INSERT INTO hits VALUES ('2024-11-03 02:00+00', 'ZZ', 1, NULL, NULL, 0);

@@ -4,7 +4,7 @@ import psycopg
 import pytest
 from helpers import ordinary, plan, rows, value
 from indexed import (
-    COLUMNS, HITS, INDEX_SCAN, assert_refused, assert_same, assert_served, index_use
+    COLUMNS, HITS, INDEX_SCAN, assert_refused, assert_same, assert_served, create_hits, index_use
 )
 from manual import run_examples
 
@@ -16,16 +16,24 @@ BY_COUNTRY = f"SELECT country, {BOTH} FROM hits GROUP BY 1"
 
 
 def create(db, columns=COLUMNS, rest="", table="TABLE", source=HITS):
-    db.execute(f"SET timezone = UTC; CREATE {table} hits AS {source}")
+    db.execute("SET timezone = UTC")
+    create_hits(db, source, table)
     db.execute("VACUUM ANALYZE hits")
     db.execute(f"""CREATE INDEX cells ON hits USING hll ({columns})
         WITH (pages_per_range = 32) {rest}""")
 
 
-@pytest.mark.parametrize("table", ["UNLOGGED TABLE", "TEMP TABLE", "MATERIALIZED VIEW"])
+@pytest.mark.parametrize("table", ["UNLOGGED TABLE", "TEMP TABLE"])
 def test_kinds_of_table(db, table):
     create(db, table=table)
     assert_served(db, BY_DAY)
+
+
+def test_a_materialized_view(db):
+    db.execute(f"CREATE MATERIALIZED VIEW hits AS {HITS}")
+    db.execute(f"SET timezone = UTC; CREATE INDEX ON hits USING hll ({COLUMNS})")
+    db.execute("VACUUM ANALYZE hits")
+    assert_served(db, BY_DAY, 64)
 
 
 @pytest.mark.parametrize("change, most_pages", [
@@ -47,7 +55,8 @@ def test_each_snapshot_gets_its_own_answer(db, other, change, most_pages):
 
 
 def test_pages_without_summaries_are_costed(db):
-    db.execute(f"CREATE TABLE hits AS {HITS}; ANALYZE hits")
+    create_hits(db)
+    db.execute("ANALYZE hits")
     db.execute(f"CREATE INDEX cells ON hits USING hll ({COLUMNS}) WITH (pages_per_range = 32)")
     assert_refused(db, BY_COUNTRY, "would spare about 0 of")
     db.execute("VACUUM hits")
@@ -135,7 +144,7 @@ def test_domains_and_varchar(db):
 
 def test_local_times_around_a_gap_in_the_clock(db):
     """02:30 does not exist on that day, and is taken for 03:30, which is after 03:10."""
-    db.execute("""CREATE TABLE hits AS SELECT at, hashtext(at::text) AS user_id FROM
+    create_hits(db, """SELECT at, hashtext(at::text) AS user_id FROM
         generate_series(timestamp '2024-02-01', '2024-05-01', '1 min') at""")
     db.execute("VACUUM ANALYZE hits")
     db.execute("""CREATE INDEX ON hits USING hll (at, user_id hll_distinct_ops)
