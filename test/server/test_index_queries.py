@@ -1,5 +1,7 @@
 """Which queries a sketch index serves, and that their answers are the ordinary plan's."""
 
+import random
+
 import psycopg
 import pytest
 from conftest import new_database
@@ -7,6 +9,7 @@ from helpers import FORCE_PARALLEL, ordinary, plan, rows, value
 from indexed import (
     COLUMNS, INDEX_SCAN, assert_refused, assert_same, assert_served, create_hits, index_use, reasons
 )
+from random_queries import seeds
 
 pytestmark = pytest.mark.usefixtures("fast_paths")
 
@@ -293,3 +296,56 @@ def test_explain_names_the_index(hits):
     text = plan(hits, f"SELECT {BOTH} FROM hits WHERE site = 1", "VERBOSE")
     assert "Index Name: cells" in text and "Filter: (hits.site = 1)" in text
     assert "Summaries Used" not in text
+
+
+ZONES = ["UTC", "Europe/Paris", "Asia/Kathmandu", "America/Santiago", "Atlantic/Azores"]
+
+JOINS = [
+    "hits, (VALUES ('free', 'UTC')) s (plan, zone)",
+    "hits JOIN sites s ON s.id = site",
+    "hits LEFT JOIN sites s ON s.id = site AND {test}",
+    "sites s LEFT JOIN hits ON s.id = site AND {test}",
+    "tags LEFT JOIN hits USING (site) JOIN sites s ON s.id = tag",
+    "sites s JOIN hits ON s.id = site LEFT JOIN days ON d = at::date AND {test}",
+    "(SELECT *, {test} AS plan, 'UTC' AS zone FROM hits) s",
+    "(SELECT *, 'a' AS plan, 'UTC' AS zone FROM hits UNION ALL SELECT *, 'b', 'UTC' FROM hits) s",
+]
+
+
+def random_test(rng):
+    time = f"'2024-10-{rng.randint(22, 31)} {rng.randrange(24)}:{rng.choice([0, 0, 17])}'"
+    operator = rng.choice(["<", "<=", ">=", ">"])
+    return "(" + rng.choice([
+        f"at {operator} {rng.choice(['timestamptz', 'timestamp', 'date'])} {time}",
+        f"at AT TIME ZONE '{rng.choice(ZONES)}' {operator} {time}",
+        f"date_trunc('hour', at) {operator} {time}",
+        f"extract(hour FROM at) {operator} {rng.randrange(24)}",
+        f"site {operator} {rng.randrange(4)}",
+        "lower(country) = 'us'",
+        "country IS NULL",
+    ]) + ")"
+
+
+def random_query(rng):
+    keys = ", ".join(rng.sample([
+        "country", "coalesce(site, 9)", "s.plan", "at::date::text", random_test(rng),
+        "(at AT TIME ZONE s.zone)::date::text", "to_char(at, 'DD HH24')",
+        f"date_trunc('week', at + interval '{rng.choice([60, 90])} min')::text",
+    ], rng.randint(1, 2)))
+    tests = [random_test(rng) for _ in range(rng.randint(1, 2))]
+    return f"""SELECT {keys}, count(*), hll_add_agg(user_id, {rng.choice([8, 14])}),
+            hll_add_agg(url) FILTER (WHERE {random_test(rng)})
+        FROM {rng.choice(JOINS).format(test=random_test(rng))}
+        WHERE {rng.choice([" AND ", " OR "]).join(tests)}
+        GROUP BY {rng.choice(["{}", "{}", "ROLLUP ({})"]).format(keys)}"""
+
+
+def test_random_queries(hits):
+    served = []
+    for seed in seeds(40):
+        rng = random.Random(seed)
+        hits.execute(f"SET timezone = '{rng.choice(ZONES)}'")
+        query = random_query(rng)
+        served.append(index_use(hits, query)["cells"] > 0)
+        assert_same(hits, query)
+    assert sum(served) > len(served) / 2
