@@ -104,7 +104,7 @@ build/make_bias_table: test/accuracy/make_bias_table.c $(STANDALONE)
 accuracy:
 	@scripts/need build plot
 	@$(BUILD) build/accuracy
-	@echo "Simulating; this takes a few minutes"
+	@echo "Simulating; this takes about a quarter of an hour"
 	build/accuracy counts >build/accuracy.tsv
 	$(PYTHON) test/accuracy/plot.py build/accuracy.tsv docs/accuracy.svg
 	build/accuracy overlaps
