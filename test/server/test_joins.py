@@ -82,6 +82,26 @@ def test_keys_of_many_types(db):
             assert len(assert_same_with(db, in_order(query), LOOKUP)) >= 32, key
 
 
+def test_a_null_key_is_not_zero(db):
+    db.execute("""CREATE TABLE a AS SELECT g, nullif(g % 5, 1) AS k FROM generate_series(1, 2000) g;
+        CREATE TABLE b AS SELECT nullif(g, 2) AS k FROM generate_series(0, 3) g; ANALYZE""")
+    query = "SELECT count(*), hll_add_agg(g) FROM a JOIN b USING (k)"
+    assert assert_same_with(db, query, LOOKUP)[0][0] == 800
+
+
+def test_keys_whose_hashes_collide_do_not_match(db):
+    """The hash of a numeric ignores its sign."""
+    db.execute("""CREATE TABLE a AS SELECT g, g % 21 - 10.0 AS k FROM generate_series(1, 2100) g;
+        CREATE TABLE b AS SELECT g::numeric AS k FROM generate_series(1, 10) g; ANALYZE""")
+    query = "SELECT count(*), hll_add_agg(g) FROM a JOIN b USING (k)"
+    assert assert_same_with(db, query, LOOKUP)[0][0] == 1000
+
+
+def test_a_side_that_the_planner_made_unique_stays_so(db, tables):
+    query = f"{ONE} site IN (SELECT site FROM owners WHERE id % 2 = 0) GROUP BY 1"
+    assert_same_with(db, in_order(query), LOOKUP, "Join Type: Inner", "HashAggregate")
+
+
 def test_one_key_that_outgrows_memory(db, tables):
     db.execute(f"""UPDATE owners SET k = 4000 WHERE id % 2 = 0; ANALYZE; {SPILL};
         SET enable_nestloop = off""")

@@ -89,7 +89,7 @@ typedef enum QualUse
 /*
  * Joins its first custom plan, the outer side, to a hash table of its second, the inner
  * side.  Its scan tuple is their columns, in that order, and its target list has only
- * those and constants.  custom_private is a list of the LookupSetting integers, and
+ * those and constants.  Its private integers are the LookupSettings, and
  * custom_exprs has the LookupList lists.
  */
 extern const CustomScanMethods lookup_node_methods;
@@ -115,6 +115,16 @@ typedef enum LookupList
 	LOOKUP_JOIN_QUALS, /* what else a match must pass */
 	LOOKUP_FILTER	   /* what an outer join's rows must pass afterwards */
 } LookupList;
+
+/*
+ * Returns a node's integers.  They are a list within custom_private, as Citus takes the
+ * first entry of any custom scan's for a node.
+ */
+static inline List *
+private_integers(const CustomScan *plan)
+{
+	return linitial(plan->custom_private);
+}
 
 /* spec.c */
 extern void grouping_spec_store(const GroupingSpec *spec, CustomScan *plan);

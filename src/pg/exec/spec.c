@@ -41,14 +41,14 @@ grouping_spec_outputs(const GroupingSpec *spec)
 static void
 put(CustomScan *plan, int number)
 {
-	plan->custom_private = lappend_int(plan->custom_private, number);
+	linitial(plan->custom_private) = lappend_int(private_integers(plan), number);
 }
 
 static void
 put_list(CustomScan *plan, const List *numbers)
 {
 	put(plan, list_length(numbers));
-	plan->custom_private = list_concat(plan->custom_private, numbers);
+	linitial(plan->custom_private) = list_concat(private_integers(plan), numbers);
 }
 
 /* Fills custom_scan_tlist and custom_private, which copyObject can handle. */
@@ -65,6 +65,7 @@ grouping_spec_store(const GroupingSpec *spec, CustomScan *plan)
 					makeTargetEntry((Expr *) copyObjectImpl(lfirst(cell)),
 									(AttrNumber) (foreach_current_index(cell) + 1),
 									NULL, false));
+	plan->custom_private = list_make1(NIL);
 	put(plan, spec->merges);
 	put(plan, spec->finishes);
 	put(plan, spec->likely_rows);
@@ -107,7 +108,7 @@ typedef struct SpecReader
 static int
 take(SpecReader *reader)
 {
-	return list_nth_int(reader->plan->custom_private, reader->numbers_read++);
+	return list_nth_int(private_integers(reader->plan), reader->numbers_read++);
 }
 
 static List *
@@ -170,6 +171,6 @@ grouping_spec_load(const CustomScan *plan)
 	}
 	while (reader.expressions_read < list_length(plan->custom_scan_tlist))
 		spec->grouping_calls = lappend(spec->grouping_calls, take_expression(&reader));
-	Assert(reader.numbers_read == list_length(plan->custom_private));
+	Assert(reader.numbers_read == list_length(private_integers(plan)));
 	return spec;
 }

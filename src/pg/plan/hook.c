@@ -14,6 +14,17 @@
 static create_upper_paths_hook_type before_first_turn;
 static create_upper_paths_hook_type before_last_turn;
 
+/*
+ * Is the input another extension's node in place of something that is no table?  Citus
+ * gets its workers' results so, and looks for that node only under the server's own.
+ */
+static bool
+is_stand_in(const RelOptInfo *input)
+{
+	return IS_SIMPLE_REL(input) && input->rtekind != RTE_RELATION &&
+		   IsA(bare_path(input->cheapest_total_path), CustomPath);
+}
+
 /* Returns the paths, or NIL with a reason in the request. */
 static List *
 make_paths(Request *request)
@@ -22,6 +33,10 @@ make_paths(Request *request)
 		request_refuse(request, "hll.enable_direct_scan is off.");
 	else if (IS_DUMMY_REL(request->input))
 		request_refuse(request, "The planner has proved that no row matches.");
+	else if (is_stand_in(request->input))
+		request_refuse(
+			request,
+			"Another extension fetches the rows, and plans what is done with them.");
 	else if (request_analyze(request))
 		return aggregation_paths(request);
 	return NIL;

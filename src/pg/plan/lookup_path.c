@@ -65,7 +65,7 @@ plan_lookup(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *target
 	scan->custom_exprs =
 		plain_expressions(root, list_make3(plan->keys, plan->join_quals, plan->filter));
 	scan->custom_private =
-		list_make3_int(plan->type, plan->single_match, plan->gate_columns);
+		list_make1(list_make3_int(plan->type, plan->single_match, plan->gate_columns));
 	return &scan->scan.plan;
 }
 
@@ -187,15 +187,14 @@ may_read_whole(const PlannerInfo *root, const JoinPath *model)
 static bool
 check_join(Request *request, const JoinPath *model, List *columns, LookupPlan *plan)
 {
-	JoinType type = model->jointype;
+	JoinType type = plan->type;
 	List *inputs = list_concat_copy(model->outerjoinpath->parent->reltarget->exprs,
 									model->innerjoinpath->parent->reltarget->exprs);
 
 	if (type != JOIN_INNER && type != JOIN_LEFT && type != JOIN_RIGHT &&
 		type != JOIN_SEMI && type != JOIN_ANTI)
-		return request_refuse(
-			request,
-			"A join runs as planned, because it is a full join, or a semi or anti join that hashes its left side.");
+		return request_refuse(request,
+							  "A join runs as planned, because it is a full join.");
 	if (model->outerjoinpath->param_info != NULL ||
 		(model->innerjoinpath->param_info != NULL &&
 		 !may_read_whole(request->root, model)))
@@ -278,6 +277,17 @@ cells_side_path(Request *request, Path *side, const LookupPlan *plan, CellDemand
 	return path != NULL && path_has_cells(path) ? path : NULL;
 }
 
+/* Returns the type that a join has when its sides change places. */
+static JoinType
+mirrored(JoinType type)
+{
+	if (type == JOIN_LEFT || type == JOIN_RIGHT)
+		return type == JOIN_LEFT ? JOIN_RIGHT : JOIN_LEFT;
+	return JOIN_IS_RIGHT_ANTI(type)	  ? JOIN_ANTI
+		   : JOIN_IS_RIGHT_SEMI(type) ? JOIN_SEMI
+									  : type;
+}
+
 /*
  * Should the sides change places?  Cells must probe.  Otherwise a hash join has the
  * planner's own choice.
@@ -287,8 +297,12 @@ should_swap(const Request *request, const JoinPath *model)
 {
 	const RelOptInfo *outer = model->outerjoinpath->parent;
 	const RelOptInfo *inner = model->innerjoinpath->parent;
+	JoinType type = model->jointype;
 
-	if (model->jointype == JOIN_SEMI || model->jointype == JOIN_ANTI)
+	if (JOIN_IS_RIGHT_ANTI(type) || JOIN_IS_RIGHT_SEMI(type) ||
+		(type == JOIN_RIGHT && model->path.parallel_workers > 0))
+		return true;
+	if (type == JOIN_SEMI || type == JOIN_ANTI)
 		return false;
 	if (request->cells != NULL)
 		return bms_overlap(
@@ -307,12 +321,9 @@ lookup_path(Request *request, JoinPath *model, List *columns)
 {
 	bool is_partial = model->path.parallel_workers > 0;
 	bool swaps = should_swap(request, model);
-	JoinType type = model->jointype;
-	LookupPlan plan = {.type = !swaps || type == JOIN_INNER ? type
-							   : type == JOIN_LEFT			? JOIN_RIGHT
-															: JOIN_LEFT,
-					   .single_match = type == JOIN_SEMI || type == JOIN_ANTI ||
-									   (model->inner_unique && !swaps)};
+	JoinType type = swaps ? mirrored(model->jointype) : model->jointype;
+	LookupPlan plan = {type, .single_match = type == JOIN_SEMI || type == JOIN_ANTI ||
+											 (model->inner_unique && !swaps)};
 
 	if (!check_join(request, model, columns, &plan) ||
 		(is_partial && plan.type == JOIN_RIGHT))
@@ -321,7 +332,7 @@ lookup_path(Request *request, JoinPath *model, List *columns)
 	/* Only so do the rows surely come in the model's order. */
 	if (!is_partial && !aggregates_may_split(request->spec.aggregates) &&
 		!(IsA(model, HashPath) && ((HashPath *) model)->num_batches == 1 &&
-		  plan.single_match && type != JOIN_RIGHT))
+		  plan.single_match && !swaps && type != JOIN_RIGHT))
 	{
 		request_refuse(
 			request,

@@ -11,15 +11,18 @@
 #include "rewrite/rewriteManip.h"
 #if PG_VERSION_NUM >= 160000
 #define TABLE_COUNT(status, name) ((status)->counts.name)
+#define JOIN_IS_RIGHT_ANTI(type) ((type) == JOIN_RIGHT_ANTI)
 #define BEFORE_OUTER_JOINS(root, node)                                                 \
 	remove_nulling_relids(node, (root)->outer_join_rels, NULL)
 #else
 #define TABLE_COUNT(status, name) ((status)->t_counts.t_##name)
+#define JOIN_IS_RIGHT_ANTI(type) false
 #define BEFORE_OUTER_JOINS(root, node) (node)
 #endif
 
 #if PG_VERSION_NUM >= 180000
 #define BITMAP_NEEDS_RECHECK(node) ((node)->recheck)
+#define JOIN_IS_RIGHT_SEMI(type) ((type) == JOIN_RIGHT_SEMI)
 #define COPY_DISABLED_NODES(to, from) ((to)->disabled_nodes = (from)->disabled_nodes)
 
 /* A query's outputs say that grouping sets may blank their columns. */
@@ -30,6 +33,7 @@
 		 : (node))
 #else
 #define BITMAP_NEEDS_RECHECK(node) ((node)->tbmres->recheck)
+#define JOIN_IS_RIGHT_SEMI(type) false
 #define COPY_DISABLED_NODES(to, from) ((void) 0)
 #define BEFORE_GROUPING_SETS(root, node) (node)
 #endif

@@ -71,7 +71,7 @@ expressions_of(const CustomScanState *node, LookupList which)
 static int
 setting_of(const CustomScanState *node, LookupSetting which)
 {
-	return list_nth_int(((CustomScan *) node->ss.ps.plan)->custom_private, which);
+	return list_nth_int(private_integers((CustomScan *) node->ss.ps.plan), which);
 }
 
 static const Column *
