@@ -193,3 +193,12 @@ def test_wrapped_functions_and_columns_that_are_never_hashed(db, events):
         ALTER TABLE events ADD rights aclitem""")
     for hashed in "hll_hash_integer(id)", "hll_hash_any(rights)":
         assert_direct_and_same(db, f"SELECT hll_add_agg({hashed}) FROM events")
+
+
+def test_a_rescan_draws_a_totals_volatile_filter_again(db):
+    db.execute("CREATE SEQUENCE draws")
+    query = """SELECT (SELECT hll_count_distinct(g) + j * 0 FROM small WHERE nextval('draws') > 150)
+        FROM generate_series(1, 3) j"""
+    db.execute("CREATE TABLE small AS SELECT g FROM generate_series(1, 100) g; ANALYZE small")
+    assert AGGREGATE in plan(db, query)
+    assert rows(db, query) == [(0,), (50,), (100,)]

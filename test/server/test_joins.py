@@ -68,6 +68,42 @@ KEYS = [
 ]
 
 
+def test_a_key_after_a_null_one_is_not_evaluated(db):
+    db.execute("""CREATE TABLE f AS SELECT g AS id, nullif(g % 10, 0) AS k,
+            CASE WHEN g % 10 = 0 THEN 'x' ELSE (g % 10)::text END AS v
+        FROM generate_series(1, 3000) g;
+        CREATE TABLE d AS SELECT g AS id, g AS k FROM generate_series(1, 20) g; ANALYZE""")
+    query = "SELECT hll_add_agg(f.id), count(*) FROM f JOIN d ON f.k = d.k AND f.v::int = d.id"
+    assert assert_same_with(db, query, LOOKUP)[0][1] == 2700
+
+
+def test_a_nested_loops_quals_guard_each_other(db):
+    db.execute("""CREATE TABLE f AS SELECT g AS id, g % 10 AS k,
+            CASE WHEN g % 10 < 3 THEN 'x' ELSE '3' END AS v FROM generate_series(1, 3000) g;
+        CREATE TABLE d AS SELECT g AS id, g AS k FROM generate_series(1, 20) g; ANALYZE""")
+    query = """SELECT hll_add_agg(f.id) FROM f JOIN d ON f.k >= d.k AND f.v::int = d.k
+        WHERE d.id + 0 = 3 AND f.id % 7 = 3"""
+    assert_same_with(db, query, "Nested Loop")
+
+
+def test_a_filter_sees_only_rows_that_are_looked_up(db):
+    db.execute("""CREATE TABLE f AS SELECT g AS id, g % 100 AS dim FROM generate_series(1, 200000) g;
+        CREATE TABLE d (id int PRIMARY KEY, val text);
+        INSERT INTO d SELECT g, CASE WHEN g < 100 THEN '1' ELSE 'x' END
+        FROM generate_series(1, 1000) g; ANALYZE""")
+    query = """SELECT hll_add_agg(f.id) FROM f JOIN d ON f.dim = d.id
+        WHERE d.val::int IS NOT NULL AND f.id = 77"""
+    assert_same_with(db, query, "Nested Loop")
+
+
+def test_a_side_that_is_slow_to_start_waits_for_the_other(db):
+    db.execute("""CREATE TABLE f AS SELECT g AS id FROM generate_series(1, 30000) g;
+        CREATE TABLE d AS SELECT g AS id FROM generate_series(1, 20) g; ANALYZE; DELETE FROM d""")
+    query = """SELECT hll_add_agg(s.n) FROM (SELECT id, max(1 / (id - 5)) AS n FROM f GROUP BY id) s
+        JOIN d USING (id)"""
+    assert_same_with(db, query, LOOKUP)
+
+
 def test_keys_of_many_types(db):
     db.execute("""CREATE COLLATION caseless
         (provider = icu, locale = 'und-u-ks-level2', deterministic = false)""")

@@ -76,7 +76,7 @@ def test_numbers_that_stand_for_times(db, order):
     assert_same_for_each_row(db, [
         "date(to_timestamp(ms / 1000))", "date_trunc('hour', to_timestamp(ms / 1000.0))",
         "floor(seconds / 3600.0) * 3600", "to_timestamp(seconds / 900 * 900)",
-        "round((7 - seconds)::float8 / -5000)", "ceil(seconds::float8 / 7200)::text",
+        "round((700007 - seconds)::float8 / -5000)", "ceil(seconds::float8 / 7200)::text",
         "to_char(day, 'IYYY-IW')", "extract(month FROM day)", "date_trunc('month', day)",
     ])
 

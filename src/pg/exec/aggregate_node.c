@@ -346,14 +346,16 @@ end_node(CustomScanState *node)
 
 /*
  * Keys and arguments belong to the child, so the groups hold while its parameters do.
+ * As in the server, a total is computed anew, which a volatile function can tell.
  */
 static void
 rescan(CustomScanState *node)
 {
 	AggregateNodeState *state = (AggregateNodeState *) node;
 
-	if (state->input_read && state->gate == NULL &&
-		!plan_reader_is_stale(state->input) && grouper_rewind(state->grouper))
+	if (state->input_read && state->gate == NULL && state->spec->keys != NIL &&
+		state->spec->sets == NIL && !plan_reader_is_stale(state->input) &&
+		grouper_rewind(state->grouper))
 		return;
 	state->input_read = false;
 	formulas_rescan(state->layout->host.work, node->ss.ps.chgParam);

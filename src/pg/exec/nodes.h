@@ -98,6 +98,7 @@ typedef enum LookupSetting
 {
 	LOOKUP_JOIN_TYPE,	 /* inner, left, right, semi or anti */
 	LOOKUP_SINGLE_MATCH, /* is an outer row done with at its first match? */
+	LOOKUP_INNER_FIRST,	 /* is the inner side read before any outer row? */
 
 	/*
 	 * If not 0, there are no keys, and the outer side is an aggregate node that gives

@@ -5,7 +5,7 @@
  * It compiles them, once for all partitions, and passes its input's batches on.  The
  * aggregate node evaluates each for the rows that need it.  That node cannot hold them
  * itself: its scan tuple is its output, so the planner would make a key refer to
- *itself.
+ * itself.
  */
 #include "pg/exec/project_node.h"
 

@@ -4,8 +4,8 @@
  *
  * Tools spell a time bucket in many ways, but all pass the time through some step: a
  * unit of the clock, or a rounding.  What comes before the step only rises or only
- *falls with the time.  So if two times are on the same step, all times between them
- *are, and whatever is computed from the step is the same for them.
+ * falls with the time.  So if two times are on the same step, all times between them
+ * are, and whatever is computed from the step is the same for them.
  *
  * "Time" is a timestamp, a date or an integer, such as milliseconds since 1970.
  */

@@ -135,6 +135,7 @@ timeline_create(const StretchProgram *program, NullableDatum zone)
 						   CurrentMemoryContext,
 						   palloc(FIRST_CAPACITY * sizeof(KnownStretch)),
 						   .capacity = FIRST_CAPACITY};
+	timeline->room = timeline->known;
 	set_inputs(program, NULL_DATUM, zone);
 	MemoryContextSwitchTo(program->context->ecxt_per_tuple_memory);
 	for (int i = 0; i < list_length(steps); i++)
@@ -218,6 +219,35 @@ is_on_steps(const Timeline *timeline, int position, const NullableDatum *steps)
 }
 
 /*
+ * Makes room for one more stretch, by moving the shorter side.  So falling times cost
+ * no more than rising ones.
+ */
+static void
+open_gap(Timeline *timeline, int position)
+{
+	int count = timeline->count++;
+	bool moves_earlier = position < count / 2;
+
+	if (moves_earlier ? timeline->known == timeline->room
+					  : timeline->known + count == timeline->room + timeline->capacity)
+	{
+		KnownStretch *old_room = timeline->room;
+
+		timeline->capacity = 2 * count + FIRST_CAPACITY;
+		timeline->room = palloc(timeline->capacity * sizeof(KnownStretch));
+		timeline->known = memcpy(timeline->room + (timeline->capacity - count) / 2,
+								 timeline->known, count * sizeof(KnownStretch));
+		pfree(old_room);
+	}
+	if (moves_earlier)
+		timeline->known = memmove(timeline->known - 1, timeline->known,
+								  position * sizeof(KnownStretch));
+	else
+		memmove(timeline->known + position + 1, timeline->known + position,
+				(count - position) * sizeof(KnownStretch));
+}
+
+/*
  * Evaluates the expression for the inputs that are set, and puts its stretch in place.
  */
 static void
@@ -235,14 +265,7 @@ insert_stretch(Timeline *timeline, int position, Stretch stretch,
 		known.steps = palloc(count * sizeof(NullableDatum));
 	for (int i = 0; i < count && known.steps != NULL; i++)
 		known.steps[i] = copy_of(steps[i], program->step_storage[i]);
-	if (timeline->count == timeline->capacity)
-	{
-		timeline->capacity *= 2;
-		timeline->known =
-			repalloc(timeline->known, timeline->capacity * sizeof(KnownStretch));
-	}
-	memmove(timeline->known + position + 1, timeline->known + position,
-			(timeline->count++ - position) * sizeof(KnownStretch));
+	open_gap(timeline, position);
 	timeline->known[position] = known;
 	MemoryContextSwitchTo(caller);
 }

@@ -1,7 +1,7 @@
 /*
  * timeline.h
  *	  The results of an expression, remembered for the stretches of time that share
- *them.
+ * them.
  */
 #ifndef HLL_TIMELINE_H
 #define HLL_TIMELINE_H
@@ -39,6 +39,7 @@ typedef struct Timeline
 	MemoryContext memory;
 	KnownStretch *known; /* in order of time */
 	int count;
+	KnownStretch *room; /* the array that "known" lies within */
 	int capacity;
 	int recent; /* the one that was found last */
 } Timeline;

@@ -3,7 +3,8 @@
  *	  From the rows of a range to its summary.
  *
  * Rows are kept as hashes and small numbers, and sorted once for each level, so only
- *one sketch is in memory at a time.  The bytes depend on the rows and the levels alone.
+ * one sketch is in memory at a time.  The bytes depend on the rows and the levels
+ *alone.
  */
 #include "pg/index/collector.h"
 
@@ -531,7 +532,8 @@ count_values(const Collector *collector, int dimension)
 	return count;
 }
 
-/* Returns the index column that did most to have a level left out, or -1 if none was.
+/*
+ * Returns the index column that did most to have a level left out, or -1 if none was.
  */
 int
 collector_column_to_blame(const Collector *collector, const Tally *tally)

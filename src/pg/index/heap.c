@@ -1,7 +1,7 @@
 /*
  * heap.c
  *	  The rows of a heap page, by the roots of their HOT chains, and their index
- *columns.
+ * columns.
  */
 #include "pg/index/heap.h"
 

@@ -1,7 +1,7 @@
 /*
  * heap.h
  *	  The rows of a heap page, by the roots of their HOT chains, and their index
- *columns.
+ * columns.
  */
 #ifndef HLL_INDEX_HEAP_H
 #define HLL_INDEX_HEAP_H

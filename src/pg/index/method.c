@@ -3,7 +3,7 @@
  *	  The access method "hll", as the server sees it.
  *
  * Its classes have no operators and it has no scans, so the planner makes no path for
- *it.
+ * it.
  */
 #include "pg/index/method.h"
 

@@ -1,7 +1,7 @@
 /*
  * reader.c
  *	  Reading a table, in one snapshot, as a sketch index's cells and the remaining
- *rows.
+ * rows.
  *
  * The coarsest summary that answers is used: a region's, a range's, or its slices.  All
  * that can go wrong with one is found out before any of it is given out.
@@ -323,7 +323,8 @@ start_next_range(IndexReader *reader)
 	return true;
 }
 
-/* Is a page to be read in full, since nothing that was given out holds any of its rows?
+/*
+ * Is a page to be read in full, since nothing that was given out holds any of its rows?
  */
 static bool
 is_left_whole(IndexReader *reader, uint32 page)
@@ -335,7 +336,8 @@ is_left_whole(IndexReader *reader, uint32 page)
 			!bit_is_set(remainder->range.held.pages, page));
 }
 
-/* Makes a piece of a page's rows that are cut or not held.  Returns false if none is.
+/*
+ * Makes a piece of a page's rows that are cut or not held.  Returns false if none is.
  */
 static bool
 read_remaining_rows(IndexReader *reader, uint32 page)

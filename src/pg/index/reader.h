@@ -1,7 +1,7 @@
 /*
  * reader.h
  *	  Reading a table, in one snapshot, as a sketch index's cells and the remaining
- *rows.
+ * rows.
  *
  *		reader = index_reader_create(table, index, snapshot, &question);
  *		for (region = 0; region < index_reader_region_count(reader); region++)

@@ -3,7 +3,7 @@
  *	  From the summaries of a region's ranges to its own.
  *
  * The ranges' cells are gathered by key, still encoded, and then merged a key at a
- *time.
+ * time.
  */
 #include "pg/index/region.h"
 

@@ -7,8 +7,8 @@
  * The side that the aggregates read, the facts, is grouped by the expressions that the
  * join and the query's keys need of it.  So the rows of a group all meet the same
  * partners, and its state can stand for them.  Values are told apart by their bytes,
- *which no later expression can be finer than.  The lookup's gate keeps out the rows
- *that have no partner, before anything else is computed for them.
+ * which no later expression can be finer than.  The lookup's gate keeps out the rows
+ * that have no partner, before anything else is computed for them.
  */
 #include "pg/plan/paths.h"
 

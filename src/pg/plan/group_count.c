@@ -4,7 +4,7 @@
  *
  * The planner takes date_trunc('day', at) to have as many values as "at".  That would
  * rule out parallel workers for most dashboards, so buckets of time are counted from
- *the column's range.
+ * the column's range.
  */
 #include "pg/plan/request.h"
 

@@ -5,7 +5,7 @@
  * Each part of the model is replaced by one of our nodes that does exactly the same, or
  * else runs as planned.  So an index is never traded for the whole table, which a bad
  * estimate would make ruinous, and rows that another extension keeps elsewhere still
- *come from its own nodes.
+ * come from its own nodes.
  */
 #include "pg/plan/paths.h"
 
@@ -218,16 +218,17 @@ replace_path(Request *request, Path *model, List *columns)
 		return append_path(request, model, columns);
 
 	Path *cells = index_scan_path(request, model, columns);
+	bool is_join =
+		IsA(model, HashPath) || IsA(model, MergePath) || IsA(model, NestPath);
 
 	if (cells != NULL)
 		return cells;
+	if (!is_join && !IsA(model, SubqueryScanPath))
+		return direct_scan_path(request, model, columns);
 	if (!supplies(request, model, without_computed(request, columns)))
 		return NULL;
-	if (IsA(model, HashPath) || IsA(model, MergePath) || IsA(model, NestPath))
-		return lookup_path(request, (JoinPath *) model, columns);
-	if (IsA(model, SubqueryScanPath))
-		return subquery_path(request, (SubqueryScanPath *) model, columns);
-	return direct_scan_path(request, model, columns);
+	return is_join ? lookup_path(request, (JoinPath *) model, columns)
+				   : subquery_path(request, (SubqueryScanPath *) model, columns);
 }
 
 /*

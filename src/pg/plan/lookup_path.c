@@ -3,7 +3,7 @@
  *	  The lookup's paths, their cost, and their plan nodes.
  *
  * The planner has already found a good order for the joins.  A lookup takes the place
- *of one of its joins, and each side is read by that relation's best path.
+ * of one of its joins, and each side is read by that relation's best path.
  */
 #include "pg/plan/paths.h"
 
@@ -64,8 +64,8 @@ plan_lookup(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *target
 	scan->scan.plan.targetlist = target_list_of(outputs);
 	scan->custom_exprs =
 		plain_expressions(root, list_make3(plan->keys, plan->join_quals, plan->filter));
-	scan->custom_private =
-		list_make1(list_make3_int(plan->type, plan->single_match, plan->gate_columns));
+	scan->custom_private = list_make1(list_make4_int(
+		plan->type, plan->single_match, plan->inner_first, plan->gate_columns));
 	return &scan->scan.plan;
 }
 
@@ -119,6 +119,13 @@ create_lookup_path(const Request *request, LookupPlan plan, Path *outer, Path *i
 	return path;
 }
 
+/* Might it raise an error for some rows?  A leakproof function never does. */
+static bool
+may_fail(const RestrictInfo *qual)
+{
+	return contain_leaked_vars((Node *) qual->clause);
+}
+
 static bool
 is_key(const RestrictInfo *qual, Relids outer, Relids inner)
 {
@@ -140,10 +147,14 @@ classify_join_quals(Request *request, const JoinPath *model, LookupPlan *plan)
 	const RelOptInfo *outer = model->outerjoinpath->parent;
 	const RelOptInfo *inner = model->innerjoinpath->parent;
 	const ParamPathInfo *pushed = model->innerjoinpath->param_info;
+	List *quals = list_concat_unique_ptr(list_copy(model->joinrestrictinfo),
+										 pushed != NULL ? pushed->ppi_clauses : NIL);
+
+	/* In a nested loop, one qual can keep another from the rows where it would fail. */
+	bool may_guard = IsA(model, NestPath) && list_length(quals) > 1;
 	ListCell *cell;
 
-	foreach (cell, list_concat_unique_ptr(list_copy(model->joinrestrictinfo),
-										  pushed != NULL ? pushed->ppi_clauses : NIL))
+	foreach (cell, quals)
 	{
 		const RestrictInfo *qual = lfirst_node(RestrictInfo, cell);
 
@@ -158,7 +169,8 @@ classify_join_quals(Request *request, const JoinPath *model, LookupPlan *plan)
 		if (IS_OUTER_JOIN(model->jointype) &&
 			RINFO_IS_PUSHED_DOWN(qual, model->path.parent->relids))
 			plan->filter = lappend(plan->filter, qual->clause);
-		else if (is_key(qual, outer->relids, inner->relids))
+		else if (is_key(qual, outer->relids, inner->relids) &&
+				 !(may_guard && may_fail(qual)))
 			plan->keys = lappend(plan->keys, qual->clause);
 		else
 			plan->join_quals = lappend(plan->join_quals, qual->clause);
@@ -173,7 +185,14 @@ static bool
 may_read_whole(const PlannerInfo *root, const JoinPath *model)
 {
 	const RelOptInfo *inner = model->innerjoinpath->parent;
+	ListCell *cell;
 
+	/* Its filter would then see rows that are never looked up. */
+	foreach (cell, inner->baserestrictinfo)
+	{
+		if (may_fail(lfirst(cell)))
+			return false;
+	}
 	return IS_SIMPLE_REL(inner) && inner->rtekind == RTE_RELATION &&
 		   !planner_rt_fetch(inner->relid, root)->inh &&
 		   bms_is_empty(inner->lateral_relids) &&
@@ -312,6 +331,18 @@ should_swap(const Request *request, const JoinPath *model)
 										stored_bytes(outer->rows, outer->reltarget);
 }
 
+/* Does the model start with its outer side, and skip the other if that is empty? */
+static bool
+starts_with_outer(const JoinPath *model)
+{
+	JoinType type = model->jointype;
+
+	if (!IsA(model, HashPath) || type == JOIN_LEFT || type == JOIN_ANTI)
+		return true;
+	return type != JOIN_RIGHT && !JOIN_IS_RIGHT_ANTI(type) &&
+		   model->outerjoinpath->startup_cost < model->innerjoinpath->total_cost;
+}
+
 /*
  * Returns a lookup with just these columns, in place of an unparameterized join; or
  * NULL.
@@ -322,8 +353,11 @@ lookup_path(Request *request, JoinPath *model, List *columns)
 	bool is_partial = model->path.parallel_workers > 0;
 	bool swaps = should_swap(request, model);
 	JoinType type = swaps ? mirrored(model->jointype) : model->jointype;
-	LookupPlan plan = {type, .single_match = type == JOIN_SEMI || type == JOIN_ANTI ||
-											 (model->inner_unique && !swaps)};
+	LookupPlan plan = {type,
+					   .single_match = type == JOIN_SEMI || type == JOIN_ANTI ||
+									   (model->inner_unique && !swaps),
+					   .inner_first =
+						   type == JOIN_RIGHT || swaps == starts_with_outer(model)};
 
 	if (!check_join(request, model, columns, &plan) ||
 		(is_partial && plan.type == JOIN_RIGHT))

@@ -3,7 +3,7 @@
  *	  The paths of our nodes.
  *
  * A "model" is one of the planner's own paths.  A path made from it gives the same
- *rows, and is partial if the model is.
+ * rows, and is partial if the model is.
  */
 #ifndef HLL_PATHS_H
 #define HLL_PATHS_H
@@ -46,6 +46,7 @@ typedef struct LookupPlan
 {
 	JoinType type;
 	bool single_match;
+	bool inner_first;
 	int gate_columns;
 	List *keys;
 	List *join_quals;

@@ -3,7 +3,7 @@
  *	  The keys of an equality join: hashing them, and comparing them.
  *
  * One integer's hash is a bijection, so the commonest key is neither stored nor
- *compared.
+ * compared.
  */
 #include "pg/exec/join/join_keys.h"
 
@@ -122,6 +122,32 @@ hash_value(JoinKey *key, JoinSide side, Datum value)
 	return hash_string(VARDATA_ANY(string), VARSIZE_ANY_EXHDR(string));
 }
 
+/* As in the server's hash join, a row's keys are evaluated only up to a NULL one. */
+static const Column *
+evaluate_unless_null(const JoinKeys *keys, Formula *key, Workspace *work)
+{
+	Selection open = {0};
+	Column *result = workspace_borrow_column(work);
+
+	column_fill(result, NULL_DATUM, work->all.count);
+	for (int row = 0; row < work->all.count; row++)
+	{
+		if (!keys->has_null[row])
+			open.rows[open.count++] = work->all.rows[row];
+	}
+	if (open.count == 0)
+		return result;
+
+	const Column *values = formula_evaluate(key, work, &open);
+
+	for (int row = 0, next = 0; row < work->all.count; row++)
+	{
+		if (!keys->has_null[row])
+			column_set(result, row, column_get(values, next++));
+	}
+	return result;
+}
+
 /*
  * Evaluates and hashes one side's keys, for the rows in hand.  The workspace's
  * value_memory must be current, and the round may overflow.
@@ -131,6 +157,7 @@ join_keys_compute(JoinKeys *keys, JoinSide side, Workspace *work)
 {
 	int count = work->all.count;
 	uint64 *hashes = keys->hashes;
+	bool has_nulls = false;
 
 	memset(hashes, 0, count * sizeof(uint64));
 	memset(keys->has_null, false, count);
@@ -138,9 +165,11 @@ join_keys_compute(JoinKeys *keys, JoinSide side, Workspace *work)
 	{
 		JoinKey *key = &keys->keys[i];
 		const Column *column = keys->columns[i] =
-			formula_evaluate(key->sides[side], work, &work->all);
+			has_nulls ? evaluate_unless_null(keys, key->sides[side], work)
+					  : formula_evaluate(key->sides[side], work, &work->all);
 		int spare = key->spare[side];
 
+		has_nulls |= column->has_nulls;
 		for (int row = 0; row < count && column->has_nulls; row++)
 			keys->has_null[row] |= column->nulls[row];
 		for (int row = 0; row < count && key->kind == KEY_INTEGER; row++)

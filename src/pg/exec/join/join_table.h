@@ -3,9 +3,9 @@
  *	  The hash table of a join's inner rows, within hash_mem.
  *
  * A join runs in passes.  The first takes the two sides' own rows.  If the inner ones
- *do not fit, both sides are partitioned, and each pair of partitions gets a pass of its
- * own, which may be partitioned in turn.  As in the server's hash join, rows that all
- * have one hash cannot be parted, and stay in memory whatever the limit.
+ * do not fit, both sides are partitioned, and each pair of partitions gets a pass of
+ * its own, which may be partitioned in turn.  As in the server's hash join, rows that
+ * all have one hash cannot be parted, and stay in memory whatever the limit.
  */
 #ifndef HLL_JOIN_TABLE_H
 #define HLL_JOIN_TABLE_H

@@ -1,7 +1,7 @@
 /*
  * lookup.c
  *	  The plan node that joins: it reads the inner side into a hash table, and looks
- *each batch of the outer side up in that.
+ * each batch of the outer side up in that.
  */
 #include "pg/exec/input/reader.h"
 
@@ -57,6 +57,7 @@ typedef struct LookupState
 
 	Probe probe;
 	Phase phase;
+	bool inner_first;
 	bool table_is_ready; /* is it the first pass's, from an earlier scan? */
 	JoinCursor unmatched;
 	SpilledBatch spilled;
@@ -159,6 +160,7 @@ begin_node(CustomScanState *node, EState *estate, int flags)
 
 	probe->type = setting_of(node, LOOKUP_JOIN_TYPE);
 	probe->single_match = setting_of(node, LOOKUP_SINGLE_MATCH);
+	state->inner_first = setting_of(node, LOOKUP_INNER_FIRST);
 	probe->key_work = workspace_create();
 	probe->qual_work = workspace_create();
 	join_table_init(&probe->table);
@@ -303,7 +305,7 @@ start_join(LookupState *state)
 {
 	const Probe *probe = &state->probe;
 	bool inner_first =
-		probe->type == JOIN_RIGHT || state->gate != NULL || state->table_is_ready;
+		state->inner_first || state->gate != NULL || state->table_is_ready;
 	Batch *batch = inner_first ? NULL : read_outer_batch(state);
 
 	if (!inner_first && batch == NULL)
