@@ -197,8 +197,8 @@ def test_wrapped_functions_and_columns_that_are_never_hashed(db, events):
 
 def test_a_rescan_draws_a_totals_volatile_filter_again(db):
     db.execute("CREATE SEQUENCE draws")
-    query = """SELECT (SELECT hll_count_distinct(g) + j * 0 FROM small WHERE nextval('draws') > 150)
-        FROM generate_series(1, 3) j"""
-    db.execute("CREATE TABLE small AS SELECT g FROM generate_series(1, 100) g; ANALYZE small")
+    query = """SELECT (SELECT hll_count_distinct(g % 100) + j * 0 FROM t
+            WHERE nextval('draws') > 19950) FROM generate_series(1, 3) j"""
+    db.execute("CREATE TABLE t AS SELECT g FROM generate_series(1, 10000) g; ANALYZE t")
     assert AGGREGATE in plan(db, query)
     assert rows(db, query) == [(0,), (50,), (100,)]

@@ -90,10 +90,10 @@ def test_a_filter_sees_only_rows_that_are_looked_up(db):
     db.execute("""CREATE TABLE f AS SELECT g AS id, g % 100 AS dim FROM generate_series(1, 200000) g;
         CREATE TABLE d (id int PRIMARY KEY, val text);
         INSERT INTO d SELECT g, CASE WHEN g < 100 THEN '1' ELSE 'x' END
-        FROM generate_series(1, 1000) g; ANALYZE""")
+        FROM generate_series(1, 1000) g; ANALYZE; SET random_page_cost = 1""")
     query = """SELECT hll_add_agg(f.id) FROM f JOIN d ON f.dim = d.id
-        WHERE d.val::int IS NOT NULL AND f.id = 77"""
-    assert_same_with(db, query, "Nested Loop")
+        WHERE d.val::int IS NOT NULL AND f.id IN (77, 78, 79, 80, 81)"""
+    assert_same_with(db, query, "Index Scan")
 
 
 def test_a_side_that_is_slow_to_start_waits_for_the_other(db):
@@ -236,6 +236,13 @@ def test_a_calendars_join_aggregates_by_the_day_first(db, tables, join, spill):
             FROM {CALENDAR} {join} events ON {condition} GROUP BY {keys}"""
         assert_same_with(db, in_order(query), LOOKUP, "Step: Partial")
         assert plan_node(db, query, LOOKUP)["Actual Rows"] < 30000 / 4
+
+
+def test_a_key_that_is_not_null_on_a_day_without_rows(db, tables):
+    query = """SELECT d, coalesce(site, -1), hll_add_agg(k)
+        FROM (SELECT date '2024-12-25' + n AS d FROM generate_series(0, 12) n) c
+        LEFT JOIN events ON at::date BETWEEN d - 1 AND d GROUP BY 1, 2 ORDER BY 1, 2"""
+    assert assert_same_with(db, query, LOOKUP, "Step: Partial")[0][1] == -1
 
 
 def test_a_calendar_that_changes_in_a_rescan(db, tables):

@@ -43,6 +43,7 @@ def test_time_buckets_around_odd_changes_of_the_clock(db, order):
             f"date_trunc('day', at, '{zone}')",
             "date_trunc('day', at, 'EST')", "date_trunc((SELECT NULL::text), at)",
             "to_char(at, 'YYYY-MM-DD')", "to_char(at, 'Dy HH12 AM TZ')", "to_char(at, 'MI:SS')",
+            "to_char(at, 'HH24:MI')",
             "extract(dow FROM at)", "date_part('hour', at)", "extract(second FROM at)",
             "floor(extract(epoch FROM at) / 7000) * 7000", f"(at AT TIME ZONE '{zone}')::date",
             "floor(date_part('epoch', at::timestamp) / 5400)", "(at - interval '5 hours')::date",
