@@ -391,8 +391,8 @@ void
 group_table_add_known(GroupTable *table, const GroupedRows *rows, bool *known)
 {
 	const GroupLayout *layout = table->layout;
-	char *groups[BATCH_ROWS];
-	char *selected[BATCH_ROWS];
+	char *groups[BATCH_ROWS] = {0};
+	char *selected[BATCH_ROWS] = {0};
 	const Column *arguments[FUNC_MAX_ARGS];
 	Selection taken; /* of an input's rows */
 

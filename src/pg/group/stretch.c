@@ -516,7 +516,7 @@ stretch_rule_of(Expr *expression)
 {
 	Analysis analysis = {0};
 
-	(void) find_zone((Node *) expression, &analysis.rule);
+	(void) find_zone((Node *) list_make1(expression), &analysis.rule);
 	analysis.rule.expression = follow_to_steps(&analysis, expression);
 	if (analysis.rule.expression == NULL || analysis.rule.steps == NIL ||
 		!analysis.saves_work || contain_subplans((Node *) analysis.rule.expression))

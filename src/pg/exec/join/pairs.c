@@ -16,6 +16,8 @@ gather_column(Batch *batch, int number)
 		return outer->column(outer, number);
 	if (unlikely(number == CELL_COLUMN))
 	{
+		if (outer == NULL)
+			elog(ERROR, "a join's unmatched inner rows have no cells");
 		column_gather(&pairs->cells, outer->column(outer, number), pairs->outer_rows,
 					  batch->count);
 		return &pairs->cells;
