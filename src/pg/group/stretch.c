@@ -448,6 +448,7 @@ follow_chain(Analysis *analysis, Expr *expression)
 static Expr *
 follow_to_steps(Analysis *analysis, Expr *expression)
 {
+	bool is_date = IsA(expression, Var) && ((Var *) expression)->vartype == DATEOID;
 	Expr *result = timeless(analysis, expression);
 	Role role = role_of(expression);
 	List *arguments = NIL;
@@ -475,8 +476,7 @@ follow_to_steps(Analysis *analysis, Expr *expression)
 	}
 
 	/* There are few dates, so each is a step. */
-	if (IsA(expression, Var) && exprType((Node *) expression) == DATEOID &&
-		(result = start_chain(analysis, expression).expression) != NULL)
+	if (is_date && (result = start_chain(analysis, expression).expression) != NULL)
 	{
 		add_step(analysis, (Step){result, true, true, .unit = NO_UNIT});
 		note_width(analysis, 1);
@@ -516,7 +516,7 @@ stretch_rule_of(Expr *expression)
 {
 	Analysis analysis = {0};
 
-	(void) find_zone((Node *) list_make1(expression), &analysis.rule);
+	(void) find_zone((Node *) expression, &analysis.rule);
 	analysis.rule.expression = follow_to_steps(&analysis, expression);
 	if (analysis.rule.expression == NULL || analysis.rule.steps == NIL ||
 		!analysis.saves_work || contain_subplans((Node *) analysis.rule.expression))
