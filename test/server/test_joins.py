@@ -87,7 +87,8 @@ def test_a_nested_loops_quals_guard_each_other(db):
 
 
 def test_a_filter_sees_only_rows_that_are_looked_up(db):
-    db.execute("""CREATE TABLE f AS SELECT g AS id, g % 100 AS dim FROM generate_series(1, 200000) g;
+    db.execute("""CREATE TABLE f AS SELECT g AS id, g % 100 AS dim
+        FROM generate_series(1, 200000) g;
         CREATE TABLE d (id int PRIMARY KEY, val text);
         INSERT INTO d SELECT g, CASE WHEN g < 100 THEN '1' ELSE 'x' END
         FROM generate_series(1, 1000) g; ANALYZE; SET random_page_cost = 1""")
