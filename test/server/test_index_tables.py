@@ -1,8 +1,10 @@
 """Queries through a sketch index on each kind of table and of index, and as rows change."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import psycopg
 import pytest
-from helpers import ordinary, plan, rows, value
+from helpers import ordinary, plan, rows, value, wait_until
 from indexed import (
     COLUMNS, HITS, INDEX_SCAN, assert_refused, assert_same, assert_served, create_hits, index_use
 )
@@ -173,6 +175,22 @@ def test_a_cached_plan_survives_a_change_of_the_index(db):
                    "DROP INDEX cells"]:
         db.execute(change)
         assert rows(db, "EXECUTE query") == expected
+
+
+def test_an_index_that_became_invalid_after_planning_is_not_read(db, other):
+    create(db)
+    query = f"{BY_COUNTRY} ORDER BY 1"
+    expected = ordinary(db, query)
+    assert INDEX_SCAN in plan(db, f"DECLARE late CURSOR FOR {query}")
+    with ThreadPoolExecutor() as pool, db.transaction():
+        db.execute(f"DECLARE late CURSOR FOR {query}")
+        pool.submit(other.execute, "DROP INDEX CONCURRENTLY cells")
+        wait_until(lambda: value(db, "SELECT count(*) FROM pg_locks WHERE NOT granted") > 0)
+
+        # Locking a table for the first time makes the session hear of the change.
+        db.execute("CREATE TEMP TABLE news ()")
+        assert rows(db, "FETCH ALL late") == expected
+        assert value(db, "SELECT pg_stat_get_xact_numscans('cells'::regclass)") == 0
 
 
 @pytest.fixture

@@ -211,7 +211,8 @@ open_reader(SketchScanState *state)
 	Relation table = node->ss.ss_currentRelation;
 	Snapshot snapshot = node->ss.ps.state->es_snapshot;
 
-	if (!index_serves_snapshot(table, snapshot))
+	/* A concurrent DROP or REINDEX may have given the index up since it was planned. */
+	if (!state->index->rd_index->indisvalid || !index_serves_snapshot(table, snapshot))
 		return NULL;
 
 	IndexReader *reader =
