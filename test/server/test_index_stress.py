@@ -153,6 +153,7 @@ def maintain(db, rng, tally):
 def keep_at(step, server, seed, is_over):
     """Repeats a step in one session until the round is over, and returns what it counted."""
     rng, tally = random.Random(seed), Counter()
+    is_standby = (server.directory / "data/standby.signal").exists()
     while not is_over.is_set():
         try:
             with server.connect() as db:
@@ -160,9 +161,14 @@ def keep_at(step, server, seed, is_over):
                     step(db, rng, tally)
         except CONFLICTS:
             tally.update(conflicts=1)
+        except psycopg.InternalError as error:
+            # The server's planner may list an index there whose concurrent drop is then replayed.
+            if not is_standby or "could not open relation with OID" not in str(error):
+                raise
+            tally.update(dropped=1)
         except psycopg.OperationalError:
             # A standby ends a session for a conflict, and its message may be lost.
-            if (server.directory / "data/standby.signal").exists():
+            if is_standby:
                 tally.update(conflicts=1)
             elif not is_over.is_set():
                 raise
@@ -190,8 +196,10 @@ def run_round(primary, standby, number):
             pool.submit(keep_at, step, server, f"{SEED} {number} {place}", is_over)
             for place, (step, server) in enumerate(sessions)
         ]
-        wait(running, ROUND_SECONDS, FIRST_EXCEPTION)
-        is_over.set()
+        try:
+            wait(running, ROUND_SECONDS, FIRST_EXCEPTION)
+        finally:
+            is_over.set()
         primary.control("stop", "immediate")
 
         # A query there may be waiting for a lock that only the primary can release.
