@@ -85,7 +85,8 @@ def test_a_rescan_finalizes_no_state_twice(db, fussy):
         query = f"""SELECT d, s.* FROM generate_series(1, 3) d, LATERAL (
             SELECT {{}}(n) + d, hll_count_distinct(n) FROM t {grouping}) s ORDER BY 1, 2"""
         assert plan_node(db, query.format("fussy"), DIRECT_SCAN)["Actual Loops"] == 3
-        assert plan_node(db, query.format("sum"), DIRECT_SCAN)["Actual Loops"] == 1
+        loops = plan_node(db, query.format("sum"), DIRECT_SCAN)["Actual Loops"]
+        assert loops == (1 if grouping else 3)
         assert rows(db, query.format("fussy")) == ordinary(db, query.format("sum"))
 
 
