@@ -8,7 +8,7 @@ import os
 import random
 from dataclasses import dataclass
 
-from helpers import FORCE_PARALLEL, ordinary, plan, rows
+from helpers import FORCE_PARALLEL, ordinary, ordinary_plans, plan, rows
 
 SETUP = """
 CREATE EXTENSION IF NOT EXISTS citext;
@@ -370,6 +370,12 @@ def become_reader(db):
         CREATE POLICY visible ON t USING (id % 7 <> 3); SET ROLE {role}""")
 
 
+def has_to_sort(db, query):
+    """Does the ordinary plan sort, and so add floats in another order, though told not to?"""
+    with ordinary_plans(db):
+        return "Sort Key" in plan(db, query)
+
+
 def compare_plans(db, seed, creators, queries, change=None):
     """Returns what EXPLAIN ANALYZE says of each query. "change" may alter a filled table."""
     rng = random.Random(seed)
@@ -387,6 +393,8 @@ def compare_plans(db, seed, creators, queries, change=None):
 
             # Dear rows favour our nodes, which are what is being tested.
             db.execute(f"SET cpu_tuple_cost = 0.2; {IN_STORED_ORDER if in_order else ''}")
+            if in_order and has_to_sort(db, query):
+                continue
             expected = sorted(ordinary(db, query), key=repr)
             db.execute(f"SET work_mem = '{rng.choice(['64kB', '4MB'])}'")
             if not in_order:
