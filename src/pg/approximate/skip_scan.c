@@ -13,6 +13,8 @@
 #include "nodes/nodeFuncs.h"
 #include "utils/guc.h"
 
+#include "pg/support/expression.h"
+
 /* Is there a count of a bare column?  No other gets a SkipScan. */
 static bool
 counts_a_column(Node *node, void *context)
@@ -25,8 +27,7 @@ counts_a_column(Node *node, void *context)
 	{
 		Expr *value = linitial_node(TargetEntry, ((Aggref *) node)->args)->expr;
 
-		while (IsA(value, RelabelType))
-			value = ((RelabelType *) value)->arg;
+		value = without_relabeling(value);
 		if (IsA(value, Var))
 			return true;
 	}

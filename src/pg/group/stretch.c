@@ -18,6 +18,7 @@
 #include "utils/timestamp.h"
 
 #include "pg/support/catalog.h"
+#include "pg/support/expression.h"
 
 /* What a function does to its one argument that varies. */
 typedef enum Effect
@@ -221,14 +222,6 @@ role_of(const Expr *call)
 	}
 }
 
-static Expr *
-without_relabeling(Expr *expression)
-{
-	while (IsA(expression, RelabelType))
-		expression = ((RelabelType *) expression)->arg;
-	return expression;
-}
-
 /* Finds the first column that names a zone. */
 static bool
 find_zone(Node *node, StretchRule *rule)
@@ -280,19 +273,13 @@ with_arguments(const Expr *call, List *arguments)
 	return copy;
 }
 
-static bool
-type_is_whole_number(Oid type)
-{
-	return type == INT2OID || type == INT4OID || type == INT8OID;
-}
-
 /* Takes the expression for the time, if it can be that. */
 static Chain
 start_chain(Analysis *analysis, Expr *expression)
 {
 	Oid type = getBaseType(exprType((Node *) expression));
 
-	if (!type_is_whole_number(type) && type != DATEOID && type != TIMESTAMPOID &&
+	if (!type_is_integer(type) && type != DATEOID && type != TIMESTAMPOID &&
 		type != TIMESTAMPTZOID)
 		return (Chain){0};
 	if (analysis->rule.time != NULL && !equal(analysis->rule.time, expression))
@@ -422,7 +409,7 @@ follow_call(Analysis *analysis, Expr *call, Role role)
 		add_clock_step(analysis, call, role, chain);
 	analysis->saves_work |=
 		role.effect == BINS || role.has_clock ||
-		(role.effect != COMPARES && !type_is_whole_number(exprType((Node *) call)));
+		(role.effect != COMPARES && !type_is_integer(exprType((Node *) call)));
 	return (Chain){call, chain.keeps_pace && role.effect == SHIFTS,
 				   scale_after(call, role, chain.scale)};
 }
@@ -503,7 +490,7 @@ follow_to_steps(Analysis *analysis, Expr *expression)
 			return NULL;
 	}
 	analysis->saves_work |= exprType((Node *) expression) != BOOLOID &&
-							!type_is_whole_number(exprType((Node *) expression));
+							!type_is_integer(exprType((Node *) expression));
 	return arguments != NIL ? with_arguments(expression, arguments) : NULL;
 }
 

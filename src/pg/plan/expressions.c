@@ -10,6 +10,8 @@
 #include "optimizer/optimizer.h"
 #include "optimizer/tlist.h"
 
+#include "pg/support/expression.h"
+
 /*
  * Notes why something is left to the server.  Returns false, for the caller to pass on.
  */
@@ -78,8 +80,7 @@ are_plain_columns(const List *columns)
 	{
 		const Expr *column = lfirst(cell);
 
-		while (IsA(column, RelabelType))
-			column = ((RelabelType *) column)->arg;
+		column = without_relabeling(column);
 		if (!IsA(column, Const) &&
 			!(IsA(column, Var) && ((Var *) column)->varattno > 0))
 			return false;

@@ -232,8 +232,7 @@ formula_compile(Expr *expression, FormulaHost *host)
 	Formula *formula;
 
 	check_stack_depth();
-	while (IsA(expression, RelabelType))
-		expression = ((RelabelType *) expression)->arg;
+	expression = without_relabeling(expression);
 	if (IsA(expression, Var) && ((Var *) expression)->varattno > 0)
 		return compile_column((Var *) expression, host);
 	if ((formula = fixed_compile(expression, host)) != NULL)

@@ -13,6 +13,8 @@
 #include "catalog/pg_type.h"
 #include "nodes/execnodes.h"
 
+#include "pg/support/expression.h"
+
 typedef struct Formula Formula;
 
 /* Each kind of formula starts with this. */
@@ -78,11 +80,5 @@ extern NullableDatum fixed_value_get(const FixedValue *fixed);
 extern void *formula_prepared(Formula *formula, Workspace *work);
 extern bool expression_is_stale(Node *expression, const Bitmapset *changed);
 extern void formulas_rescan(Workspace *work, const Bitmapset *changed);
-
-static inline bool
-type_is_integer(Oid type)
-{
-	return type == INT2OID || type == INT4OID || type == INT8OID;
-}
 
 #endif

@@ -174,14 +174,6 @@ evaluate_coalesce(Formula *formula, Workspace *work, const Selection *rows)
 	return result;
 }
 
-static Expr *
-without_relabeling(Expr *expression)
-{
-	while (IsA(expression, RelabelType))
-		expression = ((RelabelType *) expression)->arg;
-	return expression;
-}
-
 /*
  * Spells out a test of "CASE column WHEN value", or returns NULL if it is not so
  * simple.

@@ -9,6 +9,7 @@
 #include "pg/exec/expr/formula.h"
 #include "pg/exec/input/flat.h"
 #include "pg/exec/nodes.h"
+#include "pg/support/expression.h"
 
 /* Copied values share blocks of this size.  A batch ends when it has filled a few. */
 #define BLOCK_BYTES 8192
@@ -320,8 +321,7 @@ projection_init(Projection *projection, const List *target_list)
 		Expr *entry = lfirst_node(TargetEntry, cell)->expr;
 		int position = foreach_current_index(cell);
 
-		while (IsA(entry, RelabelType))
-			entry = ((RelabelType *) entry)->arg;
+		entry = without_relabeling(entry);
 		projection->numbers[position] =
 			IsA(entry, Const) ? -1 : castNode(Var, entry)->varattno - 1;
 		if (IsA(entry, Const))

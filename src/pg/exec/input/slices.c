@@ -19,6 +19,7 @@
 
 #include "pg/exec/input/zones.h"
 #include "pg/group/timeline.h"
+#include "pg/support/expression.h"
 
 /*
  * The ends of a slice may belong to rows that the query never evaluates a bucket for.
@@ -84,9 +85,7 @@ time_family(void)
 static bool
 is_column(const Expr *expression)
 {
-	while (IsA(expression, RelabelType))
-		expression = ((RelabelType *) expression)->arg;
-	return IsA(expression, Var);
+	return IsA(without_relabeling(expression), Var);
 }
 
 /*
