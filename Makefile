@@ -27,7 +27,7 @@ REGRESS_PREP = build/regress name-skipped-tests
 EXTRA_CLEAN = build
 
 # A fused multiply-add would make estimates differ from one CPU to another.
-PORTABLE_CFLAGS = -ffp-contract=off
+PORTABLE_CFLAGS = -std=gnu23 -ffp-contract=off
 PG_CPPFLAGS = -Isrc -DHLL_FAST_PATHS=$(FAST_PATHS) $(if $(SERVER_ASSERTS),,-DHLL_NO_ASSERTIONS)
 PG_CFLAGS = $(PORTABLE_CFLAGS) $(CFLAGS_VECTORIZE) -fvisibility=hidden -Wno-declaration-after-statement
 SHLIB_LINK = -lm
@@ -53,6 +53,10 @@ clean:
 	rm -rf $(OBJS) hll.so $(DATA_built) $(EXTRA_CLEAN)
 endif
 
+# The server's own compiler may be too old, and Clang lacks some of GCC's warnings.
+CC := $(or $(shell scripts/compiler '$(CC)'),$(CC),cc)
+override CFLAGS := $(if $(findstring clang,$(CC)),-Wno-unknown-warning-option) $(CFLAGS)
+
 $(OBJS): $(ALL_HEADERS) build/server
 
 upgrade/hll--%--1.0.sql: upgrade/prelude.sql upgrade/build.sed hll--1.0.sql
@@ -67,7 +71,7 @@ remove-old-bitcode:
 	$(if $(pkglibdir),rm -rf '$(DESTDIR)$(pkglibdir)/bitcode/hll' '$(DESTDIR)$(pkglibdir)/bitcode/hll.index.bc')
 
 # Changes when PG_CONFIG names another server, so that the objects are built anew for it.
-BUILT_FOR = $(SERVER_HEADER) $(VERSION_NUM) $(FAST_PATHS)
+BUILT_FOR = $(SERVER_HEADER) $(VERSION_NUM) $(FAST_PATHS) $(CC)
 build/server: FORCE
 	@mkdir -p build
 	@echo '$(BUILT_FOR)' | cmp -s - $@ || echo '$(BUILT_FOR)' >$@

@@ -23,6 +23,11 @@ def pg_config(option: str) -> str:
     return output_of(os.environ.get("PG_CONFIG", "pg_config"), option).decode().strip()
 
 
+def compiler() -> list[str]:
+    """The command that compiles the project's C."""
+    return [output_of(CHECKOUT / "scripts/compiler").decode().strip(), "-std=gnu23"]
+
+
 class Server:
     """See scripts/server. Leaving a "with" block deletes it."""
 

@@ -82,7 +82,7 @@ bench:
 	PYTHONPATH=scripts $(PYTHON) bench/run.py $(SECTIONS)
 
 # Programs that run the engine and the formats without a server.
-STANDALONE_CC ?= gcc
+STANDALONE_CC ?= $(CC)
 STANDALONE_CFLAGS = -O2 -g -ftree-vectorize $(PORTABLE_CFLAGS) -Isrc -Itest
 SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all
 STANDALONE = $(CORE_SOURCES) $(ALL_HEADERS) $(wildcard test/*/*.h)
@@ -114,17 +114,18 @@ bias-table: build/make_bias_table
 
 FUZZ_TARGETS = compact classic state redis datasketches bigquery trino axiom druid snowflake redshift \
 	timescale text summary
+FUZZ_CC ?= clang-22
 FUZZ_OPTIONS ?= -max_total_time=600
 FUZZ_LENGTH = 20000
 run-fuzz-redshift: FUZZ_LENGTH = 40000
 
 build/fuzz/core.a: test/unit/survive.c $(STANDALONE)
 	mkdir -p $(@D)/objects && cd $(@D)/objects && \
-		clang $(STANDALONE_CFLAGS:-I%=-I$(CURDIR)/%) $(SANITIZERS) -fsanitize=fuzzer-no-link \
+		$(FUZZ_CC) $(STANDALONE_CFLAGS:-I%=-I$(CURDIR)/%) $(SANITIZERS) -fsanitize=fuzzer-no-link \
 			-c $(abspath $(filter %.c,$^)) && ar rcs ../core.a *.o
 
 build/fuzz/fuzz-%: test/fuzz/fuzz.c build/fuzz/core.a
-	clang $(STANDALONE_CFLAGS) $(SANITIZERS) -fsanitize=fuzzer -DFUZZ_TARGET='"$*"' -o $@ $^ -lm
+	$(FUZZ_CC) $(STANDALONE_CFLAGS) $(SANITIZERS) -fsanitize=fuzzer -DFUZZ_TARGET='"$*"' -o $@ $^ -lm
 
 # A finding is saved as build/fuzz/TARGET-crash-*; pass it to the program to see it again.
 run-fuzz-%: build/fuzz/fuzz-%

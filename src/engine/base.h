@@ -6,7 +6,8 @@
 #ifndef HLL_BASE_H
 #define HLL_BASE_H
 
-#include <stdbool.h>
+#include "engine/compiler.h"
+
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
@@ -36,20 +37,20 @@ typedef enum StatusCode
 	HLL_MISMATCH	  /* a sound sketch, of the wrong hash or precision */
 } StatusCode;
 
-typedef struct Status
+typedef struct [[nodiscard]] Status
 {
 	StatusCode code;
 	const char *detail; /* a static sentence for the user, or NULL */
 } Status;
 
-#define HLL_SUCCESS ((Status){HLL_OK, NULL})
+#define HLL_SUCCESS ((Status) {HLL_OK, NULL})
 
 /* Returns HLL_MALFORMED from the calling function unless the condition holds. */
 #define HLL_REQUIRE(condition, detail)                                                 \
 	do                                                                                 \
 	{                                                                                  \
 		if (HLL_UNLIKELY(!(condition)))                                                \
-			return (Status){HLL_MALFORMED, (detail)};                                  \
+			return (Status) {HLL_MALFORMED, (detail)};                                 \
 	} while (0)
 
 /* Passes a failure up to the caller. */

@@ -92,7 +92,7 @@ merge_into_registers(const Sketch *into, const uint8_t *data, size_t count)
 }
 
 /* The same for a list, whose floor is 0, or for registers that have a floor. */
-static __attribute__((noinline)) bool
+[[gnu::noinline]] static bool
 merge_hashes_above(Sketch *into, int floor, const uint8_t *data, size_t count)
 {
 	/* A hash is above the floor only if that many bits above its index are zero. */
@@ -192,7 +192,7 @@ read_chunks(Entry *entries, Chunks chunks)
 	return true;
 }
 
-static __attribute__((noinline)) Status
+[[gnu::noinline]] static Status
 merge_sparse(Sketch *into, const uint8_t *data, size_t size)
 {
 	Shape shape = into->shape;

@@ -221,7 +221,7 @@ compact_census(const uint8_t *bytes, size_t available, size_t size, Census *cens
 	return HLL_SUCCESS;
 }
 
-static __attribute__((noinline)) Status
+[[gnu::noinline]] static Status
 merge_any(Sketch *into, const uint8_t *bytes, size_t size)
 {
 	Preamble preamble;

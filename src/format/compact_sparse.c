@@ -217,7 +217,7 @@ at_end(const RiceReader *reader, size_t size)
 		   rice_word(reader, reader->unary_bit) == 0;
 }
 
-static __attribute__((noinline)) bool
+[[gnu::noinline]] static bool
 read_longer(Entry *entries, uint32_t count, int precision, const uint8_t *bytes,
 			size_t size, size_t body_start)
 {

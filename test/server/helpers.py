@@ -7,7 +7,7 @@ import subprocess
 import time
 
 import pytest
-from servers import CHECKOUT, pg_config
+from servers import CHECKOUT, compiler, pg_config
 
 AGGREGATE = "HllAggregate"
 DIRECT_SCAN = "HllDirectScan"
@@ -66,7 +66,7 @@ def build_module(server, name):
     """Compiles a file of test/module where the server can load it, and returns the path."""
     library = server.directory / f"{name}.so"
     subprocess.run(
-        ["gcc", "-shared", "-fPIC", "-I", pg_config("--includedir-server"), "-o", library,
+        [*compiler(), "-shared", "-fPIC", "-I", pg_config("--includedir-server"), "-o", library,
          CHECKOUT / f"test/module/{name}.c"],
         check=True,
     )

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from helpers import rows, value, wait_until
-from servers import CHECKOUT, Server, output_of, pg_config
+from servers import CHECKOUT, Server, compiler, output_of, pg_config
 
 Info = namedtuple("Info", "table_pages summarized_pages cells bytes")
 
@@ -59,7 +59,7 @@ def probed_server():
                             "objects").decode().split()
         wrapped = ["space_store", "summary_cells", "toast_open_indexes", "map_copy"]
         subprocess.run(
-            ["gcc", "-shared", "-fPIC", "-fno-lto", "-D_GNU_SOURCE", "-Isrc", "-I",
+            [*compiler(), "-shared", "-fPIC", "-fno-lto", "-D_GNU_SOURCE", "-Isrc", "-I",
              pg_config("--includedir-server"), "test/module/index_probe.c", *objects, "-lm",
              *(f"-Wl,--wrap={name}" for name in wrapped),
              "-o", f"{server.directory}/root{pg_config('--pkglibdir')}/hll.so"],

@@ -4,6 +4,8 @@
  */
 #include "pg/group/aggregates.h"
 
+#include <stdckdint.h>
+
 #include "catalog/pg_type.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/builtins.h"
@@ -35,7 +37,7 @@ accumulate(AggregateKind kind, IntegerState *state, int64 count, int64 value)
 	else if (kind == AGGREGATE_MAX)
 		state->value = state->count == 0 || value > state->value ? value : state->value;
 	else if (kind != AGGREGATE_COUNT &&
-			 unlikely(__builtin_add_overflow(state->value, value, &state->value)))
+			 unlikely(ckd_add(&state->value, state->value, value)))
 		state->carries += value < 0 ? -1 : 1;
 	state->count += count;
 }

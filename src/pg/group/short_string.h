@@ -16,7 +16,7 @@
 #define SHORT_STRING_BYTES 16
 #define SHORT_STRING_MAX (SHORT_STRING_BYTES - 1)
 
-StaticAssertDecl(SHORT_STRING_MAX <= HEADROOM_BYTES, "packing reads too far back");
+static_assert(SHORT_STRING_MAX <= HEADROOM_BYTES, "packing reads too far back");
 
 static inline void
 short_string_pack(const char *bytes, Size size, uint64 *words)

@@ -27,7 +27,6 @@ typedef struct Recipe
 extern void recipe_resolve(Recipe *recipe, const NullableDatum *parameters, int count);
 extern bool recipe_shape_for_system(Oid type, const NullableDatum *parameters,
 									int count, Shape *shape);
-extern void recipe_report_change(const Recipe *recipe, Shape before)
-	__attribute__((noreturn));
+[[noreturn]] extern void recipe_report_change(const Recipe *recipe, Shape before);
 
 #endif

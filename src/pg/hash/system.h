@@ -48,7 +48,6 @@ extern void system_hasher_init(SystemHasher *hasher, const System *system, Oid t
 
 /* system_bytes.c */
 extern bool choose_bytes_hash(SystemHasher *hasher);
-extern void report_no_bytes_rule(const System *system, Oid type)
-	__attribute__((noreturn));
+[[noreturn]] extern void report_no_bytes_rule(const System *system, Oid type);
 
 #endif

@@ -42,7 +42,7 @@ typedef struct Row
 	uint64 hashes[FLEXIBLE_ARRAY_MEMBER];
 } Row;
 
-StaticAssertDecl(INDEX_MAX_KEYS <= 32, "a set of counted columns must fit 32 bits");
+static_assert(INDEX_MAX_KEYS <= 32, "a set of counted columns must fit 32 bits");
 
 struct Collector
 {

@@ -13,9 +13,9 @@
 #define FIRST_PAGE_NAME ((PageName){FIRST_BLOCK, PAGE_FIRST, 0})
 #define NOT_A_MAP_PAGE "The page is not the map page that it should be."
 
-StaticAssertDecl(offsetof(FirstPage, directories) == FIRST_PAGE_FIXED_SIZE &&
-					 sizeof(MapEntry) == 56 && sizeof(PageLabel) == 16,
-				 "the stored structs must have no padding");
+static_assert(offsetof(FirstPage, directories) == FIRST_PAGE_FIXED_SIZE &&
+				  sizeof(MapEntry) == 56 && sizeof(PageLabel) == 16,
+			  "the stored structs must have no padding");
 
 static uint32
 bitmap_size(int32 pages_per_range)

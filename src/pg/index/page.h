@@ -48,8 +48,8 @@ typedef struct PageFile
 	BlockNumber known_blocks; /* it has at least so many */
 } PageFile;
 
-extern void report_damage(Relation index, BlockNumber block, const char *detail)
-	__attribute__((noreturn));
+[[noreturn]] extern void report_damage(Relation index, BlockNumber block,
+									   const char *detail);
 extern Buffer page_pin(PageFile *file, BlockNumber block);
 extern int page_size_if_named(Page page, PageName name);
 extern void page_check_crc(Relation index, Page page, BlockNumber block);

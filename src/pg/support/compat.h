@@ -52,6 +52,30 @@ extern PGDLLEXPORT void _PG_init(void);
 	(*(result) = DirectFunctionCall1(function, CStringGetDatum(string)), true)
 #endif
 
+/*
+ * Before 16, a walker's parameters are declared as "()", which in C23 means that
+ * there are none.  These cast it, as later servers' own macros do.
+ */
+#if PG_VERSION_NUM < 160000
+#include "nodes/nodeFuncs.h"
+#define AS_WALKER(function) ((bool (*)(void))(void (*)(void))(function))
+#define AS_MUTATOR(function) ((Node * (*) (void) )(void (*)(void))(function))
+#define expression_tree_walker(node, walker, ...)                                      \
+	expression_tree_walker(node, AS_WALKER(walker), __VA_ARGS__)
+#define query_tree_walker(node, walker, ...)                                           \
+	query_tree_walker(node, AS_WALKER(walker), __VA_ARGS__)
+#define range_table_walker(node, walker, ...)                                          \
+	range_table_walker(node, AS_WALKER(walker), __VA_ARGS__)
+#define range_table_entry_walker(node, walker, ...)                                    \
+	range_table_entry_walker(node, AS_WALKER(walker), __VA_ARGS__)
+#define expression_tree_mutator(node, mutator, ...)                                    \
+	expression_tree_mutator(node, AS_MUTATOR(mutator), __VA_ARGS__)
+#define query_tree_mutator(node, mutator, ...)                                         \
+	query_tree_mutator(node, AS_MUTATOR(mutator), __VA_ARGS__)
+#define range_table_mutator(node, mutator, ...)                                        \
+	range_table_mutator(node, AS_MUTATOR(mutator), __VA_ARGS__)
+#endif
+
 /* What a planner hook takes after the query. */
 #if PG_VERSION_NUM >= 190000
 #define PLANNER_PARAMETERS                                                             \

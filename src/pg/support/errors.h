@@ -14,10 +14,9 @@ extern char *describe_shape(Shape shape);
 extern int bad_sketch_sqlstate(Status status);
 
 /* These throw. */
-extern void report_bad_sketch(Status status) __attribute__((noreturn));
-extern void report_merge_mismatch(Shape first, Shape second) __attribute__((noreturn));
-extern void report_bad_precision(int precision, const char *hint)
-	__attribute__((noreturn));
+[[noreturn]] extern void report_bad_sketch(Status status);
+[[noreturn]] extern void report_merge_mismatch(Shape first, Shape second);
+[[noreturn]] extern void report_bad_precision(int precision, const char *hint);
 
 extern void check_precision(int precision);
 

@@ -6,7 +6,7 @@
 
 #include "pg/exec/input/flat.h"
 
-StaticAssertDecl(offsetof(StoredRow, nulls) >= HEADROOM_BYTES, "values lack headroom");
+static_assert(offsetof(StoredRow, nulls) >= HEADROOM_BYTES, "values lack headroom");
 
 /* Lays out rows of these types, a list of OIDs, in the current context. */
 void
