@@ -18,6 +18,6 @@ typedef uint32_t Entry;
 #define ENTRY_INDEX_BITS (32 - ENTRY_RANK_BITS)
 #define ENTRY(index, rank) ((Entry) (index) << ENTRY_RANK_BITS | (Entry) (rank))
 #define ENTRY_INDEX(entry) ((entry) >> ENTRY_RANK_BITS)
-#define ENTRY_RANK(entry) ((uint8_t) ((entry) &low_mask(ENTRY_RANK_BITS)))
+#define ENTRY_RANK(entry) ((uint8_t) ((entry) & low_mask(ENTRY_RANK_BITS)))
 
 #endif

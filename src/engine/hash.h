@@ -138,7 +138,7 @@ murmur3_128(const void *data, size_t size, uint32_t seed)
 	first = (first ^ size) + second;
 	second = murmur3_avalanche(second + first);
 	first = murmur3_avalanche(first) + second;
-	return (Hash128){first, first + second};
+	return (Hash128) {first, first + second};
 }
 
 HLL_INLINE uint64_t

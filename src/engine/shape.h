@@ -40,7 +40,7 @@ typedef union Shape
 } Shape;
 
 /* Of a sketch to merge into: it takes the shape of the first one that it meets. */
-#define BLANK_SHAPE ((Shape){.word = 0})
+#define BLANK_SHAPE ((Shape) {.word = 0})
 
 static inline Shape
 compact_shape(Origin origin, int precision)

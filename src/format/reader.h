@@ -23,7 +23,7 @@ typedef struct Reader
 static inline Reader
 reader_of(const uint8_t *bytes, size_t size)
 {
-	return (Reader){bytes, size, false};
+	return (Reader) {bytes, size, false};
 }
 
 /* The next "size" bytes, as a reader of their own; an empty one on failure. */

@@ -32,10 +32,7 @@ typedef struct Cell
 	int register_width; /* makes the sketches classic */
 } Cell;
 
-#define ALIKE(x)                                                                       \
-	{                                                                                  \
-		x, x, x, x, x, x, x, x                                                         \
-	}
+#define ALIKE(x) {x, x, x, x, x, x, x, x}
 #define NOT_LAST .excludes_last = true
 
 static const Cell cells[] = {

@@ -25,8 +25,8 @@ store_short_list(Entry *entries, Lanes ends, Lanes lows, uint32_t count, int k,
 {
 	Lanes indexes =
 		((ends - lane_numbers()) << k) + running_sums(lows, LANES) + lane_numbers();
-	Lanes lowest = (Lanes){0} + (UINT32_C(1) << precision);
-	Lanes highest = (Lanes){0} + low_mask(ENTRY_INDEX_BITS);
+	Lanes lowest = (Lanes) {0} + (UINT32_C(1) << precision);
+	Lanes highest = (Lanes) {0} + low_mask(ENTRY_INDEX_BITS);
 	uint32_t sound =
 		lanes_equal(indexes, lanes_min(lanes_max(indexes, lowest), highest));
 
@@ -115,7 +115,7 @@ follow_gaps(Lanes *previous, Lanes gaps)
 	Lanes steps = running_sums(gaps + 1, LANES);
 	Lanes indexes = *previous + steps;
 
-	*previous += lanes_pick(steps, (Lanes){0} + (LANES - 1));
+	*previous += lanes_pick(steps, (Lanes) {0} + (LANES - 1));
 	return indexes;
 }
 
@@ -132,7 +132,7 @@ rice_read(RiceReader *reader, Entry *entries, size_t count, int precision)
 	if (count == 0)
 		return 0;
 
-	Lanes previous = (Lanes){0} + (uint32_t) (from.next_index - 1);
+	Lanes previous = (Lanes) {0} + (uint32_t) (from.next_index - 1);
 	Lanes indexes = previous;
 
 	for (size_t i = 0; i < count; i += LANES)
@@ -157,7 +157,7 @@ TARGET static size_t
 rice_read_ranked(RiceReader *reader, Entry *entries, size_t count, StoredRanks stored)
 {
 	const RiceReader from = *reader;
-	Lanes previous = (Lanes){0} + (uint32_t) (from.next_index - 1);
+	Lanes previous = (Lanes) {0} + (uint32_t) (from.next_index - 1);
 	Lanes unary_bits = {0};
 	UnaryEnds ends;
 	Tail tail;
@@ -177,7 +177,7 @@ rice_read_ranked(RiceReader *reader, Entry *entries, size_t count, StoredRanks s
 			follow_gaps(&previous, quotients << from.k | read_lows(&from, &tail, i));
 		Lanes sound =
 			(Lanes) (indexes < stored.index_limit) & (Lanes) (ranks <= stored.highest);
-		uint32_t taken = trailing_zeros(lanes_equal(sound, (Lanes){0}) |
+		uint32_t taken = trailing_zeros(lanes_equal(sound, (Lanes) {0}) |
 										UINT32_C(1) << HLL_MIN(count - i, LANES));
 
 		lanes_store(entries + i, indexes << ENTRY_RANK_BITS | ranks);
@@ -219,7 +219,7 @@ write_lows(uint8_t *out, size_t first, Lanes gaps, uint32_t k)
 
 #define FIELD_AFTER(next)                                                              \
 	lanes_shift_left(lanes_pick(lows, (first_field + (next)) % LANES),                 \
-					 (next) *k - skipped)
+					 (next) * k - skipped)
 	words |= FIELD_AFTER(1) | FIELD_AFTER(2) | FIELD_AFTER(3);
 	for (uint32_t next = 4; HLL_UNLIKELY(next * k < 31 + k); next++)
 		words |= FIELD_AFTER(next);

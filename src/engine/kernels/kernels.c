@@ -10,7 +10,7 @@
 const Kernels *kernels = &portable_kernels;
 
 #define ONE_AT(byte, bit)                                                              \
-	((uint64_t) ((byte) >> (bit) &1) * (bit)                                           \
+	((uint64_t) ((byte) >> (bit) & 1) * (bit)                                          \
 	 << 8 * __builtin_popcount((byte) % (1 << (bit))))
 #define ONES(byte)                                                                     \
 	(ONE_AT(byte, 1) | ONE_AT(byte, 2) | ONE_AT(byte, 3) | ONE_AT(byte, 4) |           \

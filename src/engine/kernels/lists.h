@@ -302,7 +302,7 @@ distinct_entries(Entry *entries, size_t count)
 TARGET static size_t
 entries_above(Entry *kept, const Entry *entries, size_t count, int floor)
 {
-	Lanes floors = (Lanes){0} + (uint32_t) floor;
+	Lanes floors = (Lanes) {0} + (uint32_t) floor;
 	size_t found = 0;
 
 	for (size_t i = 0; i < count; i += LANES)
@@ -332,14 +332,14 @@ load_hashes(const uint8_t *bytes)
 TARGET static size_t
 read_hashes(int64_t *kept, const uint8_t *bytes, size_t count, uint64_t mask)
 {
-	Hashes rising = (Hashes){0} - 1;
+	Hashes rising = (Hashes) {0} - 1;
 	size_t found = 0;
 
 	for (; count > LANES / 2; count -= LANES / 2, bytes += sizeof(Hashes))
 	{
 		Hashes these = load_hashes(bytes);
 		uint32_t drop =
-			lanes_equal((Lanes) ((these & (int64_t) mask) == 0), (Lanes){0});
+			lanes_equal((Lanes) ((these & (int64_t) mask) == 0), (Lanes) {0});
 		Lanes wanted = lanes_compress((Lanes) these, drop ^ low_mask(LANES));
 
 		rising &= these < load_hashes(bytes + sizeof(int64_t));
@@ -349,7 +349,7 @@ read_hashes(int64_t *kept, const uint8_t *bytes, size_t count, uint64_t mask)
 
 	size_t rest = portable_kernels.read_hashes(kept + found, bytes, count, mask);
 
-	return rest == NOT_RISING || lanes_equal((Lanes) rising, (Lanes){0}) != 0
+	return rest == NOT_RISING || lanes_equal((Lanes) rising, (Lanes) {0}) != 0
 			   ? NOT_RISING
 			   : found + rest;
 }
@@ -362,7 +362,7 @@ list_registers(Entry *entries, const uint8_t *registers, uint32_t first, uint32_
 	for (uint32_t i = first; i < end; i += LANES)
 	{
 		Lanes ranks = lanes_widen(registers + i);
-		uint32_t filled = lanes_equal(ranks, (Lanes){0}) ^ low_mask(LANES);
+		uint32_t filled = lanes_equal(ranks, (Lanes) {0}) ^ low_mask(LANES);
 
 		count = append_lanes(entries, count,
 							 (lane_numbers() + i) << ENTRY_RANK_BITS | ranks, filled);

@@ -19,7 +19,7 @@
 #define SIGHTING_COMPARISON(key) ((uint32_t) ((key) >> 40))
 #define SIGHTING_RANK(key) (MAX_RANK - (int) ((key) >> 32 & 0xff))
 #define SIGHTING_CELL(key) ((key) >> 8)
-#define SIGHTING_HOLDERS(key) ((SetMask) ((key) &0xff))
+#define SIGHTING_HOLDERS(key) ((SetMask) ((key) & 0xff))
 
 /* The same registers of each sketch. */
 typedef uint8_t Block[MAX_SETS][BLOCK_SIZE];

@@ -75,7 +75,7 @@ typedef struct ForeignFormat
 	do                                                                                 \
 	{                                                                                  \
 		if (!(condition))                                                              \
-			return (Status){HLL_OUT_OF_RANGE, (detail)};                               \
+			return (Status) {HLL_OUT_OF_RANGE, (detail)};                              \
 	} while (0)
 
 static inline const char *

@@ -68,7 +68,7 @@ extern void column_gather(Column *to, const Column *from, const uint16 *rows,
 extern void column_copy_nulls(Column *to, const Column *from, int count);
 extern Column *column_fill(Column *column, NullableDatum value, int count);
 
-#define NULL_DATUM ((NullableDatum){0, true})
+#define NULL_DATUM ((NullableDatum) {0, true})
 
 static inline bool
 column_is_null(const Column *column, int row)
@@ -79,7 +79,7 @@ column_is_null(const Column *column, int row)
 static inline NullableDatum
 column_get(const Column *column, int row)
 {
-	return (NullableDatum){column->values[row], column_is_null(column, row)};
+	return (NullableDatum) {column->values[row], column_is_null(column, row)};
 }
 
 /* Sets a value.  Use it for every row of the column, or for none. */

@@ -45,7 +45,7 @@ group_key(const GroupLayout *layout, char *group)
 {
 	uint64 *words = (uint64 *) group;
 
-	return (Keys){words, (NullableDatum *) (words + layout->keys.words), true};
+	return (Keys) {words, (NullableDatum *) (words + layout->keys.words), true};
 }
 
 #endif

@@ -49,8 +49,8 @@ extern char *key_values_read(const KeyLayout *layout, char *in, int row, int row
 static inline Keys
 key_of_row(const KeyLayout *layout, Keys keys, int row)
 {
-	return (Keys){keys.words + (Size) row * layout->words,
-				  keys.values + (Size) row * layout->values, keys.has_values};
+	return (Keys) {keys.words + (Size) row * layout->words,
+				   keys.values + (Size) row * layout->values, keys.has_values};
 }
 
 static inline int

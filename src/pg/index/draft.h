@@ -44,7 +44,7 @@ extern void draft_set_part(Draft *draft, uint32 number, const Part *part);
 static inline Extent
 draft_since(const Draft *draft, uint32 start)
 {
-	return (Extent){start, draft->bytes.len - start};
+	return (Extent) {start, draft->bytes.len - start};
 }
 
 static inline bool

@@ -25,7 +25,7 @@ extern Allocator context_allocator(MemoryContext context);
 static inline ByteBuffer
 varlena_buffer(void)
 {
-	return (ByteBuffer){.allocator = &current_allocator, .headroom = VARHDRSZ};
+	return (ByteBuffer) {.allocator = &current_allocator, .headroom = VARHDRSZ};
 }
 
 static inline Datum

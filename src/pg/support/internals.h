@@ -42,7 +42,7 @@
 #define HEAP_SCAN_FLAGS(node)                                                          \
 	, ScanRelIsReadOnly(node) ? SO_HINT_REL_READ_ONLY : SO_NONE
 #define CREATE_APPEND_PATH(root, rel, paths, partial_paths, workers, aware)            \
-	create_append_path(root, rel, (AppendPathInput){paths, partial_paths, NIL}, NIL,   \
+	create_append_path(root, rel, (AppendPathInput) {paths, partial_paths, NIL}, NIL,  \
 					   NULL, workers, aware, -1)
 #else
 #define HEAP_SCAN_FLAGS(node)
