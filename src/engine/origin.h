@@ -22,7 +22,7 @@ typedef enum Origin
 	ORIGIN_TIMESCALE = 6,
 	ORIGIN_SNOWFLAKE = 7,
 	ORIGIN_REDSHIFT = 8,
-	ORIGIN_CLASSIC /* the caller's hash, in the classic format; never stored */
+	ORIGIN_CLASSIC = 9 /* the caller's hash, in the classic format; never stored */
 } Origin;
 
 /* Value types, which the compact format stores too.  BigQuery's are its own codes. */

@@ -143,7 +143,7 @@ regions_by_hand(Sketch *sketches, int sets, double *counts)
 
 		sketch_init_blank(&merged, &heap);
 		for (SetMask rest = some; rest != 0; rest &= rest - 1)
-			sketch_merge(&merged, &sketches[trailing_zeros(rest)]);
+			require_success(sketch_merge(&merged, &sketches[trailing_zeros(rest)]));
 		unions[some] = sketch_count(&merged);
 		sketch_free(&merged);
 	}

@@ -129,14 +129,14 @@ simulate_overlap(int precision, int trials, double first, double second, double 
 		grow(&a, shared, first, &seed);
 		grow(&b, shared, second, &seed);
 		sketch_copy(&either, &a, &heap);
-		sketch_merge(&either, &b);
+		require_success(sketch_merge(&either, &b));
 
 		/* The rival gets the same benefit of being kept within what is possible. */
 		double counts[] = {sketch_count(&a), sketch_count(&b)};
 		double rival = fmin(fmax(counts[0] + counts[1] - sketch_count(&either), 0),
 							fmin(counts[0], counts[1]));
 
-		estimate_overlap(&a, &b, &overlap);
+		require_success(estimate_overlap(&a, &b, &overlap));
 		errors_record(&errors.joint, overlap.intersection - shared);
 		errors_record(&errors.inclusion_exclusion, rival - shared);
 		sketch_free(&a);

@@ -26,8 +26,10 @@ combine_states(Reader input)
 		Sketch state;
 
 		sketch_init_blank(&state, &heap);
+
+		/* A state that is refused must leave the total sound. */
 		if (stored_merge(&state, bytes.next, bytes.left).code == HLL_OK)
-			sketch_merge(&total, &state);
+			(void) sketch_merge(&total, &state);
 		sketch_free(&state);
 	}
 	if (!sketch_is_blank(&total))

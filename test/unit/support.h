@@ -1,7 +1,7 @@
 /*
  * support.h
- *	  What programs need to run the engine without a server: an allocator and a
- *	  seeded generator.
+ *	  What programs need to run the engine without a server: an allocator, a
+ *	  check of a status and a seeded generator.
  */
 #ifndef HLL_TEST_SUPPORT_H
 #define HLL_TEST_SUPPORT_H
@@ -22,6 +22,13 @@ heap_allocate(void *arena, size_t size)
 }
 
 static const Allocator heap = {heap_allocate, free, NULL};
+
+static inline void
+require_success(Status status)
+{
+	if (status.code != HLL_OK)
+		abort();
+}
 
 /* SplitMix64, by Steele, Lea and Flood.  Its outputs stand in for hashes. */
 static inline uint64_t

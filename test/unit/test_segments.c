@@ -45,12 +45,12 @@ sketch_mixture(Mixture mixture, Sketch *sketches)
 static void
 reverse_sketches(Sketch *sketches, int count)
 {
-	for (int i = 0; i < count / 2; i++)
+	for (int low = 0, high = count - 1; low < high; low++, high--)
 	{
-		Sketch first = sketches[i];
+		Sketch first = sketches[low];
 
-		sketches[i] = sketches[count - 1 - i];
-		sketches[count - 1 - i] = first;
+		sketches[low] = sketches[high];
+		sketches[high] = first;
 	}
 }
 

@@ -15,6 +15,14 @@
 #include "engine/kernels/kernels.h"
 #include "unit/survive.h"
 
+/* cmocka does not declare that a failed assertion never returns. */
+#ifdef __clang_analyzer__
+#undef assert_true
+#undef assert_non_null
+#define assert_true(condition) ((condition) ? (void) 0 : abort())
+#define assert_non_null(pointer) assert_true((pointer) != NULL)
+#endif
+
 #define assert_ok(call) assert_int_equal((call).code, HLL_OK)
 
 /* Each returns how many of its tests failed. */

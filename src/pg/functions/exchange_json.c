@@ -48,9 +48,10 @@ enum
 {
 	SPARSE,
 	INDEXES,
-	RANKS,
-	MEMBER_COUNT = 6
+	RANKS
 };
+
+#define MEMBER_COUNT 6
 
 typedef struct Parse
 {

@@ -184,7 +184,8 @@ row_is_unchanged(const RowSource *source, Page page)
 {
 	OffsetNumber offset = ItemPointerGetOffsetNumber(&source->tuple.t_self);
 
-	return PageIsAllVisible(page) && offset <= PageGetMaxOffsetNumber(page) &&
+	return PageIsAllVisible(page) && offset >= FirstOffsetNumber &&
+		   offset <= PageGetMaxOffsetNumber(page) &&
 		   ItemIdIsNormal(PageGetItemId(page, offset)) &&
 		   HeapTupleHeaderGetRawXmin(
 			   tuple_at(source->table, page, source->block, offset).t_data) ==

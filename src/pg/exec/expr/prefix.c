@@ -83,7 +83,9 @@ parse_pattern(const char *pattern, StringInfo bytes)
 	initStringInfo(bytes);
 	for (; *pattern != '\0' && *pattern != '%' && *pattern != '_'; pattern++)
 	{
-		if (*pattern == '\\' && *++pattern == '\0')
+		if (*pattern == '\\')
+			pattern++;
+		if (*pattern == '\0')
 			return false;
 		appendStringInfoChar(bytes, *pattern);
 	}
