@@ -169,6 +169,7 @@ unsaturated_counts(const Histogram *histogram, double *counts)
 {
 	double saturated = register_count(histogram);
 
+	HLL_ASSERT(histogram->max_rank > 0);
 	for (int value = 0; value < histogram->max_rank; value++)
 	{
 		counts[value] = histogram->counts[value];

@@ -99,7 +99,7 @@ sparse_write(const Sketch *list, uint8_t *body)
 	uint32_t done = HLL_MAX(ranked, 1);
 	BitWriter writer = {body, (size_t) list->count * k, 0};
 
-	HLL_ASSERT(list->count > 0);
+	HLL_ASSERT(list->count > 0 && k >= 0);
 	if (k > 0)
 		kernels->rice_write_lows(body, entries, list->count, k);
 	if (writer.bit % 8 != 0)

@@ -45,6 +45,7 @@ sketch_mixture(Mixture mixture, Sketch *sketches)
 static void
 reverse_sketches(Sketch *sketches, int count)
 {
+	assert_true(count >= 1 && count <= MAX_SETS);
 	for (int low = 0, high = count - 1; low < high; low++, high--)
 	{
 		Sketch first = sketches[low];

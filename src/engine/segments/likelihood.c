@@ -208,6 +208,7 @@ group_set_reach(Likelihood *likelihood)
 	Group *group = &likelihood->group;
 	double share = likelihood->cell_shares[group->factors->rank];
 
+	HLL_ASSERT(group->subsets > 0);
 	sum_touching(likelihood, 0, group->reach);
 	for (uint32_t subset = 1; subset < group->subsets; subset++)
 		group->reach[subset] = chance_of_any(share * group->reach[subset]);

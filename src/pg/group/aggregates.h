@@ -109,6 +109,7 @@ extern AggregateCreator generic_aggregate_create;
 static inline void *
 destination_state(const Aggregate *aggregate, const Destinations *to, int i)
 {
+	/* NOLINTNEXTLINE(clang-analyzer-core.NullPointerArithm): each row has a group */
 	return to->groups[to->all_same ? 0 : i] + aggregate->offset;
 }
 

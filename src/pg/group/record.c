@@ -227,10 +227,10 @@ write_rows(TapeStore *store, Tape *const *tapes, const GroupLayout *layout,
 	/* A store to a record could alias the originals of these. */
 	const KeyLayout key_layout = layout->keys;
 	const Keys keys = rows->keys;
-	const Column *only =
-		has_one_word_per_row(layout) ? rows->inputs[0].arguments[0] : NULL;
+	bool one_word = has_one_word_per_row(layout);
+	const Column *only = one_word ? rows->inputs[0].arguments[0] : NULL;
 	int count = rows->count;
-	int *written = only != NULL ? NULL : palloc0(layout->aggregate_count * sizeof(int));
+	int *written = one_word ? NULL : palloc0(layout->aggregate_count * sizeof(int));
 	Size sizes[BATCH_ROWS];
 
 	measure_rows(layout, rows, sizes);
@@ -242,7 +242,7 @@ write_rows(TapeStore *store, Tape *const *tapes, const GroupLayout *layout,
 		char *out = tape_reserve(store, tapes[row], sizes[row]);
 
 		put_key(&out, CONTENTS_ROWS, &key_layout, key_of_row(&key_layout, keys, row));
-		if (only != NULL)
+		if (one_word)
 			put_word(&out, only, row);
 		else
 			out = put_inputs(out, layout, rows, row, written);

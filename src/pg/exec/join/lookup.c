@@ -60,6 +60,7 @@ typedef struct LookupState
 	bool inner_first;
 	bool table_is_ready; /* is it the first pass's, from an earlier scan? */
 	JoinCursor unmatched;
+	InnerBatch inner;
 	SpilledBatch spilled;
 } LookupState;
 
@@ -245,13 +246,14 @@ store_rows(LookupState *state, JoinSide side)
 static void
 read_inner_side(LookupState *state)
 {
-	InnerBatch inner = {{inner_column, 0, CONTENTS_ROWS}, NULL, state->outer_columns};
+	InnerBatch *inner = &state->inner;
 
-	while ((inner.source = plan_reader_next(state->readers[INNER_SIDE])) != NULL)
+	*inner = (InnerBatch){{inner_column, 0, CONTENTS_ROWS}, NULL, state->outer_columns};
+	while ((inner->source = plan_reader_next(state->readers[INNER_SIDE])) != NULL)
 	{
-		Assert(inner.source->contents == CONTENTS_ROWS);
-		inner.batch.count = inner.source->count;
-		workspace_start(state->probe.key_work, &inner.batch);
+		Assert(inner->source->contents == CONTENTS_ROWS);
+		inner->batch.count = inner->source->count;
+		workspace_start(state->probe.key_work, &inner->batch);
 		while (next_keys(&state->probe, INNER_SIDE))
 			store_rows(state, INNER_SIDE);
 	}
