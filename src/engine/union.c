@@ -4,6 +4,11 @@
  *
  * The stored formats call sketch_admit and then the pieces here, so that they
  * decode straight into the running union.
+ *
+ * Most sketches in a rollup with several dimensions are short lists, so those have
+ * three ways in.  A list that is long beside the union is merged with it in one pass.
+ * Shorter ones are appended, and sorted together later.  Once the union is dense, an
+ * entry can only raise a register, and those too low to raise any are dropped first.
  */
 #include "engine/list.h"
 #include "engine/sketch.h"
