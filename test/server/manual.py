@@ -8,9 +8,13 @@ STATEMENT = re.compile(r"((?:\$\$.*?\$\$|.)*?;)\n((?:-- [^\n]*\n)*)", re.S)
 MORE_ROWS = "..."
 
 
+def text_of(page):
+    return (CHECKOUT / page).read_text()
+
+
 def code(page, fence="sql", section=None):
     """The blocks whose fence has exactly that label, in the page or under one heading."""
-    text = (CHECKOUT / page).read_text()
+    text = text_of(page)
     if section:
         text = text.split(f"\n## {section}\n")[1].split("\n## ")[0]
     blocks = re.findall(rf"```{fence}\n(.*?)```", text, re.S)

@@ -4,20 +4,36 @@ import re
 
 import psycopg
 import pytest
-from helpers import assert_direct_and_same, rows
-from manual import code, run_examples
+from helpers import assert_direct_and_same, plan, rows
+from manual import STATEMENT, code, run_examples, text_of
 from servers import CHECKOUT
+
+REFERENCE = "docs/reference.md"
 
 
 @pytest.mark.parametrize("page, checked_elsewhere", [
     ("docs/how-it-works.md", 0), ("docs/recipes.md", 0), ("docs/postgresql-hll.md", 0),
-    ("docs/troubleshooting.md", 0),
-    ("README.md", 1),  # test_recipes.py
-    ("docs/segments.md", 3),  # test_segment_recipes.py
+    ("README.md", 0),
+    (REFERENCE, 1),  # hll_index_check, which returns nothing
+    ("docs/segments.md", 4),  # test_segment_recipes.py
     ("docs/other-systems.md", 1),  # an export, as in test_foreign.py
 ])
 def test_examples(db, page, checked_elsewhere):
     assert len(run_examples(db, page)) == checked_elsewhere
+
+
+def test_the_readmes_index_serves_its_query(db, direct_scan):
+    run_examples(db, "README.md")
+    statements = [text for text, _ in STATEMENT.findall(code("README.md"))]
+    (query,) = (text for text in statements if "FROM events WHERE" in text)
+    assert "HllIndexScan" in plan(db, query)
+
+
+def test_the_readmes_figures_are_the_benchmarks():
+    tables = "".join(re.findall(r"^\|.*", text_of("README.md"), re.M))
+    figures = re.findall(r"(?<=\| )[\d.]+(?= \|)", tables)
+    assert len(figures) >= 12
+    assert set(figures) - set(re.findall(r"([\d.]+)x", text_of("docs/performance.md"))) == set()
 
 
 def test_troubleshooting_quotes_real_messages(db):
@@ -47,14 +63,15 @@ def test_troubleshooting_quotes_real_messages(db):
         f"hll_overlap(ARRAY[[{compact}]])",
         "hll_missing()",
     ]
-    messages = re.findall(r"^\| `(.*?)`", (CHECKOUT / "docs/troubleshooting.md").read_text(), re.M)
-    for message, cause in zip(messages, causes, strict=True):
-        with pytest.raises(psycopg.Error, match=message):
+    errors = re.findall(r"^\| `(.*?)` \| (\w+)", text_of("docs/troubleshooting.md"), re.M)
+    for (message, sqlstate), cause in zip(errors, causes, strict=True):
+        with pytest.raises(psycopg.Error, match=message) as raised:
             db.execute(f"SELECT {cause}")
+        assert raised.value.sqlstate == sqlstate, message
 
 
 def quoted(page, start):
-    return re.findall(f"`({start} [^`]*)`", (CHECKOUT / page).read_text())
+    return re.findall(f"`({start} [^`]*)`", text_of(page))
 
 
 def test_sketches_outlast_the_extension_as_the_manual_says(db):
@@ -99,20 +116,64 @@ def test_every_function_that_users_call_names_its_arguments(session):
     assert [name for name, count, names in functions if len(names) < count or "" in names] == []
 
 
-def test_the_reference_names_every_function_and_setting_that_users_call(db):
-    reference = (CHECKOUT / "docs/reference.md").read_text()
-    spans = " ".join(re.findall(r"`([^`]+)`", reference))
+def signatures_in_catalog(db):
+    """Each way to call each function, with its result, as the reference would spell them."""
+    functions = rows(db, f"""SELECT proname, pg_get_function_arguments(oid), proretset,
+        prorettype::regtype::text FROM pg_proc WHERE {CALLED_BY_USERS}""")
+    for name, arguments, returns_rows, result in functions:
+        arguments = re.sub(r'"any"|anyelement|anycompatible\b|hll_literal', "any", arguments)
+        arguments = arguments.replace("anycompatiblearray", "any[]").replace('"', "")
+        arguments = arguments.replace("double precision", "float8").split(", ")
+        inputs = [each for each in arguments if not each.startswith("OUT ")]
+        outputs = [each.removeprefix("OUT ") for each in arguments if each not in inputs]
+        result = ", ".join(outputs) or result.replace("double precision", "float8")
+        for count in range(sum(" DEFAULT " not in each for each in inputs), len(inputs) + 1):
+            call = ", ".join(each.split(" DEFAULT ")[0] for each in inputs[:count])
+            yield f"{name}({call})", f"rows of {result}" if returns_rows else result
+
+
+def signatures_in_reference():
+    """The same from its tables, where "[" comes before an optional argument."""
+    for calls, result in re.findall(r"^\| (`hll_.*?) \| (.*?) \|", text_of(REFERENCE), re.M):
+        for name, arguments in re.findall(r"`(\w+)\((.*?)\)`", calls):
+            steps = re.split(r" ?\[(?!\])", re.sub(r"(?<!\[)\]", "", arguments))
+            for count in range(1, len(steps) + 1):
+                yield f"{name}({''.join(steps[:count])})", result.replace("`", "")
+
+
+def test_the_reference_has_each_functions_arguments_and_result(session):
+    # The aggregate that takes "any" also takes hashes, and those forms stand apart.
+    of_hashes = {("hll_add_agg(value hll_hashval)", "hll"),
+                 ("hll_add_agg(value hll_hashval, log2m integer)", "hll")}
+    assert set(signatures_in_reference()) == set(signatures_in_catalog(session)) | of_hashes
+
+
+def test_the_reference_has_an_example_of_each_function(session):
+    names = {call.split("(")[0] for call, _ in signatures_in_catalog(session)}
+    assert names - set(re.findall(r"(\w+)\(", code(REFERENCE))) == set()
+
+
+def test_the_reference_names_every_setting_and_nothing_that_is_missing(db):
+    spans = " ".join(re.findall(r"`([^`\n]+)`", text_of(REFERENCE)))
     named = set(re.findall(r"hll[._]\w+", spans))
     db.execute("SELECT hll_empty()")
-    names = rows(db, f"""SELECT proname FROM pg_proc WHERE {CALLED_BY_USERS}
-        UNION SELECT name FROM pg_settings WHERE name LIKE 'hll.%'""")
-    assert {("hll_add_agg",), ("hll_hash_text",), ("hll_union",), ("hll.max_sparse",)} <= set(names)
-    assert {name for name, in names} - named == set()
+    settings = {name for name, in rows(db, "SELECT name FROM pg_settings WHERE name LIKE 'hll.%'")}
+    assert "hll.max_sparse" in settings and settings - named == set()
 
-    # Nor does it name any that do not exist.
     existing = rows(db, """SELECT proname FROM pg_proc UNION SELECT typname FROM pg_type
         UNION SELECT name FROM pg_settings""")
     assert named - {name for name, in existing} == set()
+
+
+def test_contributing_names_each_folder_and_only_files_that_exist():
+    page = text_of("docs/contributing.md")
+    folders = {str(file.parent.relative_to(CHECKOUT))
+               for pattern in ("src/**/*.c", "test/*/*.c", "test/*/*.py")
+               for file in CHECKOUT.glob(pattern)}
+    assert len(folders) > 20
+    assert {folder for folder in folders if f"`{folder}`" not in page} == set()
+    files = re.findall(r"`(\w+/[\w/]+\.[ch])`", page)
+    assert files and [file for file in files if not (CHECKOUT / "src/pg" / file).exists()] == []
 
 
 def anchors(page):

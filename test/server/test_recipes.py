@@ -5,13 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from helpers import assert_direct_and_same, rows, value, wait_until
 from manual import STATEMENT, code
-from servers import CHECKOUT
 
 PAGE = "docs/recipes.md"
 
 
-def statements(section, page=PAGE):
-    return [text for text, _ in STATEMENT.findall(code(page, section=section))]
+def statements(section):
+    return [text for text, _ in STATEMENT.findall(code(PAGE, section=section))]
 
 
 @pytest.fixture
@@ -29,7 +28,7 @@ def db(db):
 
 
 def exact(days):
-    return f"(SELECT count(DISTINCT user_id) FROM events WHERE site = 0 AND at::date {days})"
+    return f"(SELECT count(DISTINCT user_id) FROM events WHERE at::date {days})"
 
 
 def is_current(db):
@@ -71,15 +70,17 @@ def test_an_erasure_beside_a_running_job_loses_and_revives_no_one(db, other, fir
 
 
 def test_the_sliding_window_has_a_row_for_a_quiet_day(db):
-    (query,) = statements("Sliding windows")
+    view, query = statements("Sliding windows")
+    db.execute(view)
     assert rows(db, query) == rows(db, f"""SELECT day, {exact("BETWEEN day - 29 AND day")}
         FROM generate_series(0, 89) n, LATERAL (SELECT date '2024-12-25' + n AS day) d""")
 
 
 def test_cumulative_users(db):
+    db.execute(statements("Sliding windows")[0])
     (query,) = statements("Cumulative users")
     assert rows(db, query) == rows(db, f"""SELECT day, {exact("<= day")}
-        FROM daily WHERE site = 0 ORDER BY day""")
+        FROM daily GROUP BY day ORDER BY day""")
 
     # The plain count falls on the second day.
     db.execute("""TRUNCATE daily; INSERT INTO daily
@@ -91,24 +92,8 @@ def test_cumulative_users(db):
     assert [count for _, count in rows(db, query)] == [before, before]
 
 
-def test_the_first_day_and_a_day_after_a_gap_are_all_new(db):
-    query = statements("Returning users")[-1]
-    assert rows(db, query) == rows(db, f"""
-        SELECT day, {exact("BETWEEN day - 1 AND day")} - {exact("= day - 1")}
-        FROM daily WHERE site = 0 ORDER BY day""")
-
-
 def test_array_elements_get_the_fast_nodes(session, direct_scan):
     create, query = statements("The elements of an array column")
     session.execute(create + "INSERT INTO posts VALUES (NULL), ('{}'), ('{NULL, new}'); ANALYZE")
     assert assert_direct_and_same(session, query.strip()) == rows(
         session, "SELECT count(DISTINCT tag) FROM posts, unnest(tags) tag")
-
-
-@pytest.mark.parametrize("path", ["README.md", "scripts/demo.sql"])
-def test_the_first_windows_that_users_see_survive_missing_days(db, path):
-    (line,) = (line for line in (CHECKOUT / path).read_text().splitlines() if "PRECEDING" in line)
-    window = line[line.index("hll_count("):line.index("PRECEDING))")] + "PRECEDING))"
-    assert rows(db, f"SELECT day, {window} FROM daily WHERE site = 0 ORDER BY day") == rows(
-        db, f"""SELECT day, {exact("BETWEEN day - 29 AND day")}
-        FROM daily WHERE site = 0 ORDER BY day""")

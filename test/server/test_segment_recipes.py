@@ -27,9 +27,13 @@ def db(people):
         yield people
 
 
-def recipe(db, section, page=PAGE):
+def statements(section):
+    return [text for text, _ in STATEMENT.findall(code(PAGE, section=section))]
+
+
+def recipe(db, section):
     """The rows of the section's last statement."""
-    *preparations, query = (text for text, _ in STATEMENT.findall(code(page, section=section)))
+    *preparations, query = statements(section)
     for statement in preparations:
         db.execute(statement)
     return rows(db, query)
@@ -81,6 +85,16 @@ def test_new_users_and_what_precision_does_for_them(db):
     assert all(figure in (CHECKOUT / PAGE).read_text() for figure in figures), figures
 
 
+def test_nobody_returns_on_the_first_day_or_after_a_gap(db):
+    db.execute("""DELETE FROM daily WHERE day = '2025-01-20';
+        DELETE FROM activity WHERE day = '2025-01-20'""")
+    exact = rows(db, """SELECT today.day, count(yesterday.id) FROM activity today
+        LEFT JOIN activity yesterday ON (yesterday.day, yesterday.id) = (today.day - 1, today.id)
+        GROUP BY 1 ORDER BY 1""")
+    assert [count for _, count in exact].count(0) == 2
+    assert_near(recipe(db, "Returning users"), exact, 0.1)
+
+
 def test_active_days(db):
     assert_near(recipe(db, "Active on every day"),
                 rows(db, f"SELECT count(*) FROM ({LAST_WEEK} HAVING count(*) = 7) s"), 0.05)
@@ -104,5 +118,5 @@ def test_ordered_funnel(db):
         reached[user] += steps[reached[user]:][:1] == [kind]
     db.execute("CREATE TABLE events (at timestamp, kind text, user_id int)")
     db.cursor().executemany("INSERT INTO events VALUES (%s, %s, %s)", events)
-    assert recipe(db, "A funnel", "docs/recipes.md") == [
+    assert rows(db, statements("A funnel")[-1]) == [
         tuple(sum(step >= least for step in reached.values()) for least in (3, 2, 1))]
