@@ -2,7 +2,7 @@
 
 import psycopg
 import pytest
-from helpers import rows, value
+from helpers import FORCE_PARALLEL, plan, rows, value
 from psycopg import errors
 from sketch_index import info, notices_of
 
@@ -171,3 +171,22 @@ def test_functions_take_a_partitioned_index(session):
     assert value(session, "SELECT hll_summarize('i')") == 2
     assert info(session)[:3] == (2, 2, 4)
     session.execute("SELECT hll_index_check('i')")
+
+
+@pytest.mark.parametrize("safety", ["SAFE", "RESTRICTED"])
+def test_in_parallel_mode_the_functions_only_read(session, safety):
+    """A function that is marked wrongly gets them there, in a worker or in the leader."""
+    session.execute(f"""CREATE INDEX i ON t USING hll (u hll_distinct_ops);
+        INSERT INTO t (u) SELECT generate_series(1, 200);
+        ALTER TABLE t SET (parallel_workers = 2);
+        CREATE FUNCTION run(call text, u bigint) RETURNS text PARALLEL {safety} STABLE
+            LANGUAGE plpgsql AS 'DECLARE r text; BEGIN EXECUTE call INTO r; RETURN r; END'""")
+    session.execute("VACUUM (INDEX_CLEANUP off) t")
+    session.execute(f"{FORCE_PARALLEL}; SET parallel_leader_participation = off")
+    query = "SELECT run('SELECT {}(''i'')', u) FROM t WHERE u = 1"
+    assert "Gather" in plan(session, query)
+    with pytest.raises(errors.InvalidTransactionState, match="hll_summarize.. during a parallel"):
+        session.execute(query.format("hll_summarize"))
+    assert value(session, query.format("hll_index_info")).startswith("(2,0,0,")
+    assert value(session, query.format("hll_index_check")) == ""
+    assert value(session, "SELECT hll_summarize('i')") == 2

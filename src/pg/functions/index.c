@@ -13,6 +13,7 @@
 #include "commands/tablecmds.h"
 #include "funcapi.h"
 #include "miscadmin.h"
+#include "tcop/utility.h"
 #include "utils/acl.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
@@ -216,6 +217,9 @@ hll_summarize(PG_FUNCTION_ARGS)
 		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 				errmsg("recovery is in progress"),
 				errhint("Run hll_summarize on the primary."));
+
+	/* The processes of one query share their locks, so two could write at once. */
+	PreventCommandIfParallelMode("hll_summarize()");
 	run_task(&(Task){add_summaries, &pages, ShareUpdateExclusiveLock, true},
 			 PG_GETARG_OID(0), false);
 	PG_RETURN_INT64(pages);
