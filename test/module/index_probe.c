@@ -1,12 +1,13 @@
 /*
  * index_probe.c
  *	  Linked with the extension for the tests: shows what the sketch index's reader
- *gives, and makes a session wait between two steps.
+ *	  gives, and makes a session wait between two steps.
  */
 #include "pg/support/compat.h"
 
 #include "access/relation.h"
 #include "access/toast_internals.h"
+#include "access/visibilitymap.h"
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "storage/lock.h"
@@ -17,9 +18,11 @@
 #include "utils/snapmgr.h"
 #include "utils/tuplestore.h"
 
+#include "engine/hash.h"
 #include "pg/index/copy.h"
 #include "pg/index/reader.h"
 #include "pg/index/space.h"
+#include "pg/index/view.h"
 
 static bool
 setting_is(const char *name, const char *step)
@@ -258,4 +261,39 @@ probe_evict(PG_FUNCTION_ARGS)
 #endif
 	relation_close(index, AccessExclusiveLock);
 	PG_RETURN_VOID();
+}
+
+/*
+ * probe_visibility(table, first, count) returns the all-visible bits of those pages, as
+ * the index reads them and as the server does.  It first fills the map's first two
+ * pages with noise, which ruins the table.
+ */
+PG_FUNCTION_INFO_V1(probe_visibility);
+Datum
+probe_visibility(PG_FUNCTION_ARGS)
+{
+	Relation table = relation_open(PG_GETARG_OID(0), AccessExclusiveLock);
+	BlockNumber first = PG_GETARG_INT32(1);
+	uint32 count = PG_GETARG_INT32(2);
+	uint32 map_size = BLCKSZ - MAXALIGN(SizeOfPageHeaderData);
+	uint8 *bits = palloc0(count / 8 + 1);
+	StringInfo text = makeStringInfo();
+	Buffer buffer = InvalidBuffer;
+
+	for (uint32 i = 0; i < 2 * map_size; i++)
+	{
+		visibilitymap_pin(table, i * 4, &buffer);
+		PageGetContents(BufferGetPage(buffer))[i % map_size] = (char) hash_word(i);
+	}
+	read_visibility(table, first, count, bits);
+	for (uint32 i = 0; i < count; i++)
+		appendStringInfoChar(text, bit_is_set(bits, i) ? '1' : '0');
+	appendStringInfoChar(text, ' ');
+	for (uint32 i = 0; i < count; i++)
+		appendStringInfoChar(text,
+							 VM_ALL_VISIBLE(table, first + i, &buffer) ? '1' : '0');
+	if (BufferIsValid(buffer))
+		ReleaseBuffer(buffer);
+	relation_close(table, AccessExclusiveLock);
+	PG_RETURN_TEXT_P(cstring_to_text(text->data));
 }

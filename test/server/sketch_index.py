@@ -24,6 +24,7 @@ CREATE FUNCTION probe_read(regclass, bool, bigint, timestamptz, timestamptz, int
     timestamptz, OUT key text, OUT n bigint, OUT sketch bytea, OUT page bigint, OUT id tid)
     RETURNS SETOF record AS '$libdir/hll' LANGUAGE C STABLE;
 CREATE FUNCTION probe_evict(regclass) RETURNS void AS '$libdir/hll' LANGUAGE C;
+CREATE FUNCTION probe_visibility(regclass, int, int) RETURNS text AS '$libdir/hll' LANGUAGE C;
 CREATE FUNCTION probe_estimate(regclass, int) RETURNS float8 AS '$libdir/hll' LANGUAGE C"""
 
 EVENTS = """INSERT INTO t SELECT timestamptz '2025-01-01' + g * interval '20 seconds', g % 3,

@@ -5,8 +5,8 @@ import random
 import psycopg
 import pytest
 from helpers import rows, value
-from sketch_index import (EVENTS, HOUR, check, compare, file_of, info, make_events, notices_of,
-                          vacuum)
+from sketch_index import (BLOCK_SIZE, EVENTS, HOUR, check, compare, file_of, info, make_events,
+                          notices_of, vacuum)
 from sketch_index import probe, server  # noqa: F401
 
 
@@ -101,6 +101,18 @@ def test_the_estimate_counts_a_range_with_a_deleted_row_as_read(db):
     assert [value(db, f"SELECT probe_estimate('i', {level})") for level in range(4)] == [pages] * 4
     db.execute("DELETE FROM t WHERE ctid = '(9,3)'")
     assert value(db, "SELECT probe_estimate('i', 0)") == pytest.approx(pages - 4)
+
+
+def test_the_visibility_map_is_read_as_the_server_reads_it(db):
+    """At any alignment, across the map's pages, and beyond its end."""
+    db.execute("CREATE TEMP TABLE noise ()")
+    map_page = (BLOCK_SIZE - 24) * 4
+    for start in 0, map_page - 50, map_page - 1020, 2 * map_page - 50:
+        for first in range(start, start + 9):
+            for count in 7, 8, 61, 1024:
+                ours, servers = value(
+                    db, f"SELECT probe_visibility('noise', {first}, {count})").split()
+                assert ours == servers and (count < 61 or set(ours) == {"0", "1"})
 
 
 def test_an_old_snapshot_and_uncommitted_changes(db, other):

@@ -11,6 +11,14 @@
 
 #include "pg/index/heap.h"
 
+/* The visibility map's layout, which visibilitymap.c keeps to itself. */
+#define PAGES_PER_MAP_BYTE 4
+#define PAGES_PER_MAP_PAGE                                                             \
+	((uint32) (BLCKSZ - MAXALIGN(SizeOfPageHeaderData)) * PAGES_PER_MAP_BYTE)
+
+static_assert(BITS_PER_HEAPBLOCK == 2 && VISIBILITYMAP_ALL_VISIBLE == 1,
+			  "the visibility map's layout has changed");
+
 /* Makes a view in the current context.  The snapshot must have been taken already. */
 View *
 view_create(Relation table, IndexMap *map, Snapshot snapshot,
@@ -27,14 +35,47 @@ view_create(Relation table, IndexMap *map, Snapshot snapshot,
 	return view;
 }
 
-/* Sets the bits of those pages that the visibility map calls all-visible. */
+/* Returns the all-visible bits of the four pages in a byte of the visibility map. */
+static inline uint8
+all_visible_bits(uint8 byte)
+{
+	byte &= 0x55;
+	byte = (byte | byte >> 1) & 0x33;
+	return (byte | byte >> 2) & 0x0f;
+}
+
+/*
+ * Sets the bits of those pages that the visibility map calls all-visible.  A call for
+ * each page would be half of a simple query's time.  So the server pins the map's page,
+ * and whole bytes are read from it, with no lock, as the server's own function does.
+ */
 void
 read_visibility(Relation table, uint64 first, uint32 count, uint8 *bits)
 {
 	Buffer buffer = InvalidBuffer;
 
-	for (uint32 i = 0; i < count; i++)
-		bits[i / 8] |= VM_ALL_VISIBLE(table, (BlockNumber) first + i, &buffer) << i % 8;
+	for (uint32 i = 0; i < count;)
+	{
+		BlockNumber block = (BlockNumber) first + i;
+		bool is_all_visible = VM_ALL_VISIBLE(table, block, &buffer);
+		uint32 place = block % PAGES_PER_MAP_PAGE;
+		uint32 end = Min(count, i + PAGES_PER_MAP_PAGE - place);
+
+		if (!BufferIsValid(buffer))
+			break;
+		if (i % 8 != 0 || place % PAGES_PER_MAP_BYTE != 0 || end - i < 8)
+		{
+			bits[i / 8] |= is_all_visible << i % 8;
+			i++;
+			continue;
+		}
+
+		const uint8 *bytes = (const uint8 *) PageGetContents(BufferGetPage(buffer)) +
+							 place / PAGES_PER_MAP_BYTE;
+
+		for (; i + 8 <= end; i += 8, bytes += 2)
+			bits[i / 8] = all_visible_bits(bytes[0]) | all_visible_bits(bytes[1]) << 4;
+	}
 	if (BufferIsValid(buffer))
 		ReleaseBuffer(buffer);
 }
