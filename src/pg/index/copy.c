@@ -113,6 +113,23 @@ row_set_create(const IndexMap *map)
 					palloc0(map->bitmap_size)};
 }
 
+/* Sets the bits from "first" to "last", both included. */
+static inline void
+set_bits(uint8 *bits, uint32 first, uint32 last)
+{
+	uint8 from_first = (uint8) (0xff << first % 8);
+	uint8 to_last = 0xff >> (7 - last % 8);
+
+	if (first / 8 == last / 8)
+	{
+		bits[first / 8] |= from_first & to_last;
+		return;
+	}
+	bits[first / 8] |= from_first;
+	memset(bits + first / 8 + 1, 0xff, last / 8 - first / 8 - 1);
+	bits[last / 8] |= to_last;
+}
+
 /* Adds the rows of a part to a set. */
 bool
 summary_add_rows(SummaryCopy *copy, const Part *part, RowSet *rows)
@@ -126,11 +143,12 @@ summary_add_rows(SummaryCopy *copy, const Part *part, RowSet *rows)
 	while (runs.left > 0)
 	{
 		summary_check(copy, summary_read_run(&runs, position_count, &run));
-		for (uint32 position = run.first; position < run.first + run.count; position++)
-		{
-			bit_set(rows->positions, position);
-			bit_set(rows->pages, position / MaxHeapTuplesPerPage);
-		}
+
+		uint32 last = run.first + run.count - 1;
+
+		set_bits(rows->positions, run.first, last);
+		set_bits(rows->pages, run.first / MaxHeapTuplesPerPage,
+				 last / MaxHeapTuplesPerPage);
 	}
 	return true;
 }
