@@ -79,6 +79,17 @@ def test_ranges_serve_a_comparison_where_their_slices_are_left_out(db):
     assert_refused(db, f"{query}, at::date", "would spare about 0 of")
 
 
+@pytest.mark.parametrize("condition", ["at >= '2024-10-22 09:41'", "at < '2024-11-01 09:41'"])
+def test_regions_that_one_summary_answers_are_read_first(db, condition):
+    """The groups come out in the order in which they were met."""
+    create(db, "at, touched, user_id hll_distinct_ops", source=HITS.replace(
+        "0 AS touched", "(n > 30000)::int AS touched"))
+    db.execute("ALTER INDEX cells SET (pages_per_range = 10); REINDEX INDEX cells")
+    query = f"SELECT touched, {BOTH} FROM hits WHERE {condition} GROUP BY 1"
+    assert_served(db, query, 4)
+    assert value(db, query) == int(">=" in condition)
+
+
 def test_the_cheapest_index_is_chosen(db):
     create(db)
     db.execute("CREATE INDEX small ON hits USING hll (site, user_id hll_distinct_ops)")

@@ -202,6 +202,28 @@ plan_region(IndexReader *reader)
 	return SPAN_UNIFORM;
 }
 
+/* Is a region likely to be answered by its own summary?  No answer rests on this. */
+bool
+index_reader_expects_one_summary(IndexReader *reader, uint32 region)
+{
+	IndexMap *map = reader->view->map;
+	MapPage page;
+
+	map_copy(map, region, &page);
+	if (map_entry(&page, REGION_SLOT)->size == 0)
+		return false;
+
+	MemoryContext caller = MemoryContextSwitchTo(reader->summary_memory);
+	SummaryCopy *copy = summary_open(map, region, REGION_SLOT, &page);
+	bool answers = copy != NULL && part_has_cells(&copy->whole, &reader->question) &&
+				   question_judge(&reader->question, &copy->whole) == SPAN_UNIFORM;
+
+	if (copy != NULL)
+		summary_close(copy);
+	MemoryContextSwitchTo(caller);
+	return answers;
+}
+
 /* Makes index_reader_next give the pieces of a region, from the first. */
 void
 index_reader_start_region(IndexReader *reader, uint32 region)

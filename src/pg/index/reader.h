@@ -133,6 +133,7 @@ extern IndexReader *index_reader_create(Relation table, Relation index,
 										const IndexQuestion *question);
 extern IndexOptions index_reader_options(const IndexReader *reader);
 extern uint32 index_reader_region_count(const IndexReader *reader);
+extern bool index_reader_expects_one_summary(IndexReader *reader, uint32 region);
 extern void index_reader_start_region(IndexReader *reader, uint32 region);
 extern const IndexPiece *index_reader_next(IndexReader *reader);
 extern IndexReadCounts index_reader_counts(const IndexReader *reader);

@@ -28,7 +28,8 @@ typedef struct Reading
 	MemoryContext memory;
 	IndexQuestion question;
 	IndexReader *reader; /* NULL if all rows must come from the heap */
-	uint32 next_region;
+	List *regions;		 /* their numbers, in the order of reading */
+	int next_region;
 	const IndexPiece *piece; /* NULL between regions */
 	int used;				 /* of the piece's cells */
 	Source *pages;			 /* while the heap is being scanned */
@@ -225,6 +226,27 @@ open_reader(SketchScanState *state)
 	return NULL;
 }
 
+/*
+ * Puts the regions with the largest cells first.  Those soon make a sketch dense, and
+ * it then takes small cells and rows without sorting them.
+ */
+static List *
+order_regions(IndexReader *reader)
+{
+	List *coarse = NIL;
+	List *fine = NIL;
+
+	for (uint32 region = 0; region < index_reader_region_count(reader); region++)
+	{
+		List **list =
+			index_reader_expects_one_summary(reader, region) ? &coarse : &fine;
+
+		CHECK_FOR_INTERRUPTS();
+		*list = lappend_int(*list, (int) region);
+	}
+	return list_concat(coarse, fine);
+}
+
 static void
 start_reading(SketchScanState *state)
 {
@@ -242,6 +264,8 @@ start_reading(SketchScanState *state)
 									   numbers_of(node, INDEX_SKETCHES));
 	reading->rows = row_batch_create(&node->ss, state->index, positions);
 	reading->reader = open_reader(state);
+	if (reading->reader != NULL)
+		reading->regions = order_regions(reading->reader);
 	MemoryContextSwitchTo(caller);
 	if (reading->reader == NULL)
 		start_pages(state, 0, InvalidBlockNumber);
@@ -287,10 +311,11 @@ next_piece(Reading *reading)
 	if (reading->piece != NULL)
 		reading->piece = index_reader_next(reading->reader);
 	while (reading->piece == NULL &&
-		   reading->next_region < index_reader_region_count(reading->reader))
+		   reading->next_region < list_length(reading->regions))
 	{
 		CHECK_FOR_INTERRUPTS();
-		index_reader_start_region(reading->reader, reading->next_region++);
+		index_reader_start_region(
+			reading->reader, list_nth_int(reading->regions, reading->next_region++));
 		reading->piece = index_reader_next(reading->reader);
 	}
 	return reading->piece != NULL;
