@@ -6,6 +6,7 @@
 
 #include "access/visibilitymap.h"
 #include "miscadmin.h"
+#include "port/atomics.h"
 #include "port/pg_bitutils.h"
 #include "utils/rel.h"
 
