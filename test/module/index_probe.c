@@ -21,6 +21,7 @@
 #include "engine/hash.h"
 #include "pg/index/copy.h"
 #include "pg/index/reader.h"
+#include "pg/index/region.h"
 #include "pg/index/space.h"
 #include "pg/index/view.h"
 
@@ -63,6 +64,10 @@ PAUSE_AROUND(MapEntry, space_store, (Space * space, const Draft *draft), (space,
 PAUSE_AROUND(bool, summary_cells,
 			 (SummaryCopy * copy, const Part *part, bool by_key, CellCursor *cursor),
 			 (copy, part, by_key, cursor))
+PAUSE_AROUND(Draft *, region_summarize,
+			 (IndexMap * map, uint32 region, MapPage *page, Size memory,
+			  const Tally *model),
+			 (map, region, page, memory, model))
 PAUSE_AROUND(int, toast_open_indexes,
 			 (Relation toast, LOCKMODE lock, Relation **indexes, int *count),
 			 (toast, lock, indexes, count))

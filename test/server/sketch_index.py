@@ -58,7 +58,8 @@ def probed_server():
     with Server() as server:
         objects = output_of("make", "-s", "-C", CHECKOUT, "--eval=objects: ; @echo $(OBJS)",
                             "objects").decode().split()
-        wrapped = ["space_store", "summary_cells", "toast_open_indexes", "map_copy"]
+        wrapped = ["space_store", "summary_cells", "toast_open_indexes", "map_copy",
+                   "region_summarize"]
         subprocess.run(
             [*compiler(), "-shared", "-fPIC", "-fno-lto", "-D_GNU_SOURCE", "-Isrc", "-I",
              pg_config("--includedir-server"), "test/module/index_probe.c", *objects, "-lm",

@@ -13,7 +13,7 @@ from helpers import value, wait_until
 from servers import pg_config
 from sketch_index import (BLOCK_SIZE, CONTENTS, DIRECTORY, EVENTS, FIRST, HOUR, MAP, PROBE,
                           SETTINGS, SUMMARY, check, compare, file_of, info, make_events, pages_of,
-                          probed_server, vacuum)
+                          paused, probed_server, vacuum)
 from sketch_index import probe, server  # noqa: F401
 
 
@@ -198,7 +198,9 @@ def test_crash_recovery(settings):
             assert check(db) == (1, 0, 0)
 
 
-def test_a_standby():
+@pytest.fixture(scope="module")
+def replication():
+    """A primary and its standby."""
     with probed_server() as primary, probed_server() as standby:
         primary.start(**SETTINGS, wal_consistency_checking="generic")
         backup = primary.directory / "backup"
@@ -206,18 +208,49 @@ def test_a_standby():
                         "--no-sync", "-d", primary.address(), "-D", backup)
         shutil.move(backup, standby.directory / "data")
         standby.start(unix_socket_directories=str(standby.directory))
-        with primary.connect() as db, standby.connect() as replica:
-            def catch_up():
-                db.execute("CREATE TABLE flushed (); DROP TABLE flushed")
-                end = value(db, "SELECT pg_current_wal_flush_lsn()")
-                wait_until(lambda: value(replica, f"SELECT pg_last_wal_replay_lsn() >= '{end}'"))
-
+        with primary.connect() as db:
             db.execute(f"CREATE EXTENSION hll; {PROBE}")
-            make_events(db)
-            for step in range(4):
-                churn(db, step)
-                catch_up()
-                assert check(replica) == check(db)
-            assert check(replica)[1:] == (0, 0)
-            with pytest.raises(psycopg.errors.ObjectNotInPrerequisiteState, match="recovery"):
-                replica.execute("SELECT hll_summarize('i')")
+        yield primary, standby
+
+
+@pytest.fixture
+def replicated(replication):
+    """A session on the primary, which has no table t, and two on the standby."""
+    primary, standby = replication
+    with primary.connect() as db, standby.connect() as replica, standby.connect() as other:
+        db.execute("DROP TABLE IF EXISTS t")
+        yield db, replica, other
+
+
+def catch_up(db, replica):
+    db.execute("CREATE TABLE flushed (); DROP TABLE flushed")
+    end = value(db, "SELECT pg_current_wal_flush_lsn()")
+    wait_until(lambda: value(replica, f"SELECT pg_last_wal_replay_lsn() >= '{end}'"))
+
+
+def test_a_standby(replicated):
+    db, replica, _ = replicated
+    make_events(db)
+    for step in range(4):
+        churn(db, step)
+        catch_up(db, replica)
+        assert check(replica) == check(db)
+    assert check(replica)[1:] == (0, 0)
+    with pytest.raises(psycopg.errors.ObjectNotInPrerequisiteState, match="recovery"):
+        replica.execute("SELECT hll_summarize('i')")
+
+
+def test_a_summary_is_replaced_under_a_query_on_a_standby(replicated):
+    """Replay frees its blocks with no conflict, and the query must not take that for damage."""
+    db, replica, other = replicated
+    make_events(db, 300)
+    db.execute(EVENTS.format(1, 200))
+    vacuum(db, "(INDEX_CLEANUP off)")
+    catch_up(db, replica)
+    pages = info(db).table_pages
+    assert compare(replica).cells > 0
+    with paused(replica, other, "map_copied", lambda: compare(replica)) as pieces:
+        assert value(db, "SELECT hll_summarize('i')") > 0
+        catch_up(db, other)
+    assert pieces.result() == (0, pages, 0)
+    assert check(replica) == (1, 0, 0)

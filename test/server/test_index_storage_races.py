@@ -98,6 +98,32 @@ def test_blocks_are_reused_during_a_query(db, other, step, count):
     check(db)
 
 
+def test_a_region_s_summary_ends_with_that_of_a_range(db):
+    """The writer stops between publishing the one and making the other."""
+    make_events(db, 2000)
+    db.execute(EVENTS.format(1, 100))
+    vacuum(db, "(INDEX_CLEANUP off)")
+    db.execute("SET probe.fail = 'region_summarize'")
+    with pytest.raises(QueryCanceled):
+        db.execute("SELECT hll_summarize('i')")
+    db.execute("SET probe.fail = ''")
+    assert check(db) == (-(-info(db).table_pages // 4), 0, 0)
+
+
+def test_the_table_is_truncated_and_grows_again_under_an_old_snapshot(db, other):
+    """The pages at its end have new rows in the places of held ones."""
+    make_events(db, 2000)
+    pages = info(db).table_pages
+    db.execute("DELETE FROM t WHERE ctid >= '(6,1)'")
+    vacuum(db, "(INDEX_CLEANUP on)")
+    assert info(db).table_pages == 6 < pages
+    other.execute("BEGIN ISOLATION LEVEL REPEATABLE READ")
+    check(other)
+    db.execute(EVENTS.format(5000, 7000))
+    vacuum(db)
+    assert check(other).cells > 0 and check(db).cells > 0
+
+
 def test_a_row_is_deleted_before_vacuum_fetches_its_toasted_value(db, other):
     db.execute("""CREATE TABLE t (at timestamptz, u text);
         CREATE INDEX i ON t USING hll (u hll_distinct_ops);
