@@ -57,6 +57,25 @@ FROM events, unnest('{bigquery,trino,redis}'::text[]) system WHERE day IN (0, 4)
 CREATE VIEW exchanged AS
 SELECT system, day, hll_import_text(encode(hll_export(h, system), 'base64'), system) FROM built_for;
 
+-- The rows have one size, so a restore puts each where it was.  With so few to a page,
+-- the first index has two regions.  The second has dense sketches.
+CREATE TABLE visits (at timestamptz, user_id bigint, site smallint, kind text) WITH (fillfactor = 10);
+INSERT INTO visits
+SELECT CASE g WHEN 7 THEN '-infinity' WHEN 600 THEN 'infinity'
+		   ELSE timestamptz '2025-01-01 00:00+00' + g * interval '7 min' END,
+	   g * 7 % 401, g % 2, (ARRAY['view', 'sale', NULL])[g % 3 + 1]
+FROM generate_series(1, 600) g;
+CREATE INDEX by_kind ON visits USING hll (at, kind, user_id hll_distinct_ops) WITH (pages_per_range = 1);
+CREATE INDEX by_site ON visits USING hll (nullif(at, '-infinity'), site, kind,
+	nullif(user_id, 14) hll_distinct_ops, kind hll_distinct_ops)
+	WITH (grain = '1 day', precision = 6, pages_per_range = 16) WHERE user_id > 0;
+
+CREATE VIEW segments AS
+SELECT a.day, (hll_overlap(all_of => ARRAY[a.pages, b.pages], none_of => ARRAY[c.pages])).*,
+	   hll_intersection_count(a.pages, b.pages, c.pages),
+	   ARRAY(SELECT estimate FROM hll_venn(a.pages, b.pages, c.pages) ORDER BY inside) AS regions
+FROM daily a JOIN daily b ON b.day = a.day - 1 JOIN daily c ON c.day = a.day - 2;
+
 CREATE AGGREGATE my_count(hll) (SFUNC = hll_union_trans, STYPE = internal, FINALFUNC = hll_card_unpacked);
 CREATE FUNCTION visitors(since int) RETURNS bigint STABLE
 RETURN (SELECT hll_count(hll_union_agg(users)) FROM daily WHERE day >= since);
@@ -85,6 +104,11 @@ CREATE TABLE answers AS SELECT query, answer(query) FROM unnest(ARRAY[
 	'SELECT b.day FROM daily a JOIN daily b ON b.users = a.users',
 	'SELECT b.day FROM daily a JOIN daily b ON b.pages = a.pages',
 	'SELECT day FROM daily WHERE hll_hash_integer(day) = hll_hash_integer(5)',
-	'TABLE built_for', 'TABLE exchanged',
+	'TABLE built_for', 'TABLE exchanged', 'TABLE segments',
+	'SELECT count(*), hll_add_agg(user_id) FROM visits',
+	'SELECT kind, count(*), hll_add_agg(user_id, 10) FROM visits GROUP BY 1',
+	'SELECT kind, count(*), hll_add_agg(user_id) FROM visits WHERE at > ''2025-01-02 09:41+00'' GROUP BY 1',
+	'SELECT site, hll_add_agg(nullif(user_id, 14), 6), hll_add_agg(kind, 6) FROM visits WHERE user_id > 0 GROUP BY 1',
+	'SELECT hll_add_agg(kind, 5) FROM visits WHERE user_id > 0 AND nullif(at, ''-infinity'') < ''2025-01-03 00:00+00''',
 	'SELECT system, hll_count(h), hll_export(h, system) FROM built_for',
 	'SELECT hll_add_agg_for(user_id, ''datasketches''), hll_add_agg_for(page, ''trino'') FROM events']) query;

@@ -12,7 +12,8 @@ from pathlib import Path
 
 from helpers import data_rows, value
 from servers import CHECKOUT, Server, output_of
-from test_release import assert_same_answers
+from sketch_index import BLOCK_SIZE, file_of
+from test_release import INDEXES, LSN_AND_CHECKSUM, assert_same_answers
 
 
 def install_release(commit: str, server: Server) -> None:
@@ -39,11 +40,24 @@ def fill(server: Server) -> str:
         return str(value(db, "SELECT extversion FROM pg_extension WHERE extname = 'hll'"))
 
 
+def record_index_pages(server: Server) -> None:
+    """Copies the sketch indexes' files into a table, without what a server adds to a page."""
+    with server.connect() as db:
+        db.execute("VACUUM visits")
+        db.execute("CREATE TABLE index_pages (name text, block int, bytes bytea)")
+        for name in INDEXES:
+            data = file_of(server, db, name).read_bytes()
+            for block in range(len(data) // BLOCK_SIZE):
+                page = data[block * BLOCK_SIZE:][LSN_AND_CHECKSUM:BLOCK_SIZE].rstrip(b"\0")
+                db.execute("INSERT INTO index_pages VALUES (%s, %s, %s)", [name, block, page])
+
+
 def main(commit: str) -> None:
     with Server() as server:
         install_release(commit, server)
         server.start()
         version = fill(server)
+        record_index_pages(server)
         dump = server.client("pg_dump", "postgres", "--no-owner").decode()
 
         # Older versions of psql do not know \restrict.

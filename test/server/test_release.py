@@ -6,14 +6,26 @@ swapped the files. test/release/record.py makes the fixtures.
 """
 
 import hashlib
+import sys
 
 import pytest
 from catalogs import catalog
 from helpers import FORCE_PARALLEL, rows, value
-from servers import CHECKOUT
+from indexed import index_use
+from servers import CHECKOUT, Server
+from sketch_index import BLOCK_SIZE, file_of, info
 
-RELEASES = ["1.0", "1.1"]
-RELEASED_SCRIPTS = {"hll--1.0.sql": "6cd372b697841b9b", "hll--1.0--1.1.sql": "d8f3b23b239cbb13"}
+RELEASES = ["1.0", "1.1", "1.2"]
+RELEASES_WITH_INDEXES = RELEASES[2:]
+RELEASED_SCRIPTS = {
+    "hll--1.0.sql": "6cd372b697841b9b",
+    "hll--1.0--1.1.sql": "d8f3b23b239cbb13",
+    "hll--1.1--1.2.sql": "246e3abc7edae929",
+}
+
+# The sketch indexes of the table "visits". Their pages are recorded without so many first bytes.
+INDEXES = ["by_kind", "by_site"]
+LSN_AND_CHECKSUM = 10
 
 CHANGED_ANSWERS = "SELECT query FROM answers WHERE answer(query) IS DISTINCT FROM answer"
 
@@ -57,7 +69,8 @@ def test_files_swapped_then_updated_then_dumped(server, db, version):
     db.execute(f"DROP EXTENSION hll; CREATE EXTENSION hll VERSION '{version}'")
     restore(server, db, fixture_of(version))
     assert value(db, "SELECT extversion FROM pg_extension WHERE extname = 'hll'") == version
-    assert catalog(db)[:-1] != new_catalog[:-1], "more than the version must differ"
+    if catalog(db) != new_catalog:
+        assert catalog(db)[:-1] != new_catalog[:-1], "more than the version must differ"
     assert_same_answers(db)
     assert value(db, "SELECT estimate FROM hll_analyze('daily', '{day}')") == 10
 
@@ -75,6 +88,49 @@ def test_files_swapped_then_updated_then_dumped(server, db, version):
 def test_the_releases_own_dump_restores_into_this_version(server, db, version):
     restore(server, db, fixture_of(version))
     assert_same_answers(db)
+
+
+def recorded_file(db, index):
+    pages = rows(db, "SELECT bytes FROM index_pages WHERE name = %s ORDER BY block", index)
+    return b"".join((bytes(LSN_AND_CHECKSUM) + page).ljust(BLOCK_SIZE, b"\0") for page, in pages)
+
+
+def assert_indexes_answer(db, has_fast_paths):
+    db.execute("RESET ALL; SET enable_seqscan = off")
+    for index in INDEXES:
+        db.execute(f"SELECT hll_index_check('{index}')")
+        assert info(db, index).summarized_pages >= 40
+    assert rows(db, CHANGED_ANSWERS) == []
+    for query, in rows(db, "SELECT query FROM answers WHERE query ~ 'FROM visits'"):
+        assert not has_fast_paths or index_use(db, query)["cells"] > 0, query
+
+
+@pytest.mark.skipif(sys.byteorder != "little" or sys.maxsize < 2**32,
+                    reason="the pages were recorded on a 64-bit little-endian machine")
+@pytest.mark.parametrize("version", RELEASES_WITH_INDEXES)
+def test_the_releases_index_files_are_read_and_kept_up(version, has_fast_paths):
+    """They take the place of the empty indexes that a restore builds, as in pg_upgrade."""
+    with Server() as server:
+        server.start(autovacuum="off", ignore_checksum_failure="on")
+        with server.connect() as db:
+            db.execute(f"CREATE EXTENSION hll VERSION '{version}'")
+            restore(server, db, fixture_of(version))
+            db.execute("VACUUM (ANALYZE, INDEX_CLEANUP off) visits")
+            assert [info(db, index).cells for index in INDEXES] == [0, 0]
+            files = {file_of(server, db, index): recorded_file(db, index) for index in INDEXES}
+        server.control("stop")
+        for path, data in files.items():
+            path.write_bytes(data)
+        server.start()
+        with server.connect() as db:
+            assert_indexes_answer(db, has_fast_paths)
+
+            # Some ranges are summarized again, and merged with the release's.
+            db.execute("ALTER EXTENSION hll UPDATE")
+            db.execute("UPDATE visits SET user_id = -user_id WHERE user_id = 77")
+            db.execute("UPDATE visits SET user_id = -user_id WHERE user_id = -77")
+            db.execute("VACUUM (INDEX_CLEANUP on) visits")
+            assert_indexes_answer(db, has_fast_paths)
 
 
 @pytest.mark.parametrize("version", RELEASES)
