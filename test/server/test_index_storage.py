@@ -317,11 +317,14 @@ def test_the_size_levels_off(db):
     assert check(db).cells > 0
 
 
-def test_vacuum_erases_what_it_frees(db, server):  # noqa: F811
+@pytest.mark.parametrize("is_still_seen", [False, True])
+def test_vacuum_erases_what_it_frees(db, other, server, is_still_seen):  # noqa: F811
     make_events(db)
     db.execute("INSERT INTO t SELECT now(), 1, 'secret', g FROM generate_series(1, 5000) g")
     vacuum(db)
     assert b"secret" in file_of(server, db).read_bytes()
+    if is_still_seen:
+        other.execute("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT")
     db.execute("DELETE FROM t WHERE kind = 'secret'")
     vacuum(db)
     assert b"secret" not in file_of(server, db).read_bytes()
