@@ -1,5 +1,6 @@
 """Queries through a sketch index on each kind of table and of index, and as rows change."""
 
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
@@ -8,7 +9,7 @@ from helpers import ordinary, plan, rows, value, wait_until
 from indexed import (
     COLUMNS, HITS, INDEX_SCAN, assert_refused, assert_same, assert_served, create_hits, index_use
 )
-from manual import run_examples
+from manual import code, run_examples
 
 pytestmark = pytest.mark.usefixtures("fast_paths")
 
@@ -250,6 +251,33 @@ def test_every_partition_must_have_an_expression_that_is_grouped_by(partitioned)
     assert assert_served(db, query)["scans"] == 4
 
 
+def test_a_dump_and_restore(server, partitioned):
+    """The indexes come back with their classes and options, and serve after a vacuum."""
+    db = partitioned
+    db.execute("""CREATE INDEX on_all ON hits USING hll (at, country, user_id hll_distinct_ops)
+            WITH (grain = '15 minutes', precision = 15, pages_per_range = 32);
+        CREATE INDEX on_some ON hits USING hll (
+            date_trunc('day', at AT TIME ZONE 'UTC') hll_dimension_ops,
+            lower(url) hll_distinct_ops) WHERE site > 0""")
+    queries = [BY_DAY, "SELECT hll_add_agg(user_id, 15) FROM hits",
+               "SELECT hll_add_agg(lower(url)) FROM hits WHERE site > 0"]
+    indexes = "SELECT indexdef FROM pg_indexes WHERE schemaname = 'public' ORDER BY 1"
+    name = f"{db.info.dbname}_copy"
+    db.execute(f"CREATE DATABASE {name}")
+    server.client("psql", name, "-X", "-v", "ON_ERROR_STOP=1",
+                  stdin=server.client("pg_dump", db.info.dbname))
+    with server.connect(name) as copy:
+        copy.execute("SET timezone = UTC")
+        assert rows(copy, indexes) == rows(db, indexes)
+        for is_vacuumed in False, True:
+            for query in queries:
+                assert Counter(rows(copy, query)) == Counter(ordinary(db, query))
+                if is_vacuumed:
+                    assert assert_served(copy, query, None)["scans"] == 4
+            copy.execute("SELECT hll_index_check('on_all'), hll_index_check('on_some')")
+            copy.execute("VACUUM ANALYZE hits")
+
+
 @pytest.fixture
 def tenant(db):
     """Becomes a role that sees only site 1."""
@@ -316,5 +344,8 @@ def test_a_safe_serializable_snapshot_is_served(db):
 
 
 def test_the_manual(db):
+    db.execute("SET timezone = UTC")
     query, = run_examples(db, "docs/sketch-index.md")
     assert_served(db, query)
+    for line in code("docs/sketch-index.md", "text").splitlines():
+        assert line.strip() in plan(db, query, "ANALYZE")
