@@ -3,8 +3,9 @@
 import pytest
 from helpers import (
     AGGREGATE, DIRECT_SCAN, FORCE_PARALLEL, LOOKUP, assert_same_with, blocks_both_ways, in_order,
-    plan, plan_node, plan_nodes, rows,
+    ordinary_plans, plan, plan_node, plan_nodes, rows,
 )
+from psycopg import errors
 
 pytestmark = pytest.mark.usefixtures("direct_scan")
 
@@ -95,6 +96,84 @@ def test_a_filter_sees_only_rows_that_are_looked_up(db):
     query = """SELECT hll_add_agg(f.id) FROM f JOIN d ON f.dim = d.id
         WHERE d.val::int IS NOT NULL AND f.id IN (77, 78, 79, 80, 81)"""
     assert_same_with(db, query, "Index Scan")
+
+
+@pytest.fixture
+def guarded(db):
+    """In both tables, val is a number in the rows that f.k = d.id joins, and not in all others."""
+    db.execute("""CREATE TABLE f AS SELECT g AS id, g % 100 AS k, g % 100 AS twin,
+            CASE WHEN g % 100 > 0 THEN '1' ELSE 'x' END AS val FROM generate_series(1, 20000) g;
+        CREATE TABLE d AS SELECT g AS id, 1 AS one, CASE WHEN g < 500 THEN '1' ELSE 'x' END AS val
+            FROM generate_series(1, 1000) g;
+        ALTER TABLE d ADD PRIMARY KEY (id); ANALYZE; SET cpu_tuple_cost = 0.1""")
+
+
+def assert_stays(db, query, join, harmless):
+    """The join runs as planned, though it is a lookup once nothing in it can fail."""
+    with ordinary_plans(db):
+        assert join in plan(db, query)
+    assert LOOKUP not in plan(db, query)
+    assert_same_with(db, query, join)
+    assert_same_with(db, query.replace(*harmless), LOOKUP)
+
+
+MERGE = """INSERT INTO d SELECT g, 1, 'x' FROM generate_series(1001, 20000) g;
+    CREATE INDEX in_order ON f (k); CLUSTER f USING in_order; ANALYZE;
+    SET random_page_cost = 1; SET enable_nestloop = off"""
+
+
+def test_a_merge_join_that_stops_early_spares_a_filter_the_rest(db, guarded):
+    db.execute(MERGE)
+    query = "SELECT hll_add_agg(f.id) FROM f JOIN d ON f.k = d.id WHERE d.val::int IS NOT NULL"
+    assert_stays(db, query, "Merge Join", ("::int", ""))
+
+
+def test_a_merge_joins_clause_guards_its_other_equalities(db, guarded):
+    db.execute(MERGE)
+    query = "SELECT hll_add_agg(f.id) FROM f JOIN d ON f.k = d.id AND f.val::int = d.one"
+    with ordinary_plans(db):
+        assert "Merge Cond: (f.k = d.id)" in plan(db, query)
+    assert_same_with(db, query, LOOKUP, "Hash Cond: (f.k = d.id)")
+
+
+def test_a_loop_that_stops_at_a_match_spares_a_filter_the_rest(db, guarded):
+    db.execute("SET enable_mergejoin = off")
+    query = """SELECT hll_add_agg(id) FROM f WHERE id = 1
+        AND NOT EXISTS (SELECT FROM d WHERE d.one = f.k AND d.val::int IS NOT NULL)"""
+    assert_stays(db, query, "Nested Loop Anti Join", ("::int", ""))
+
+
+def test_a_loop_over_no_rows_computes_no_key(db, guarded):
+    db.execute("SET enable_mergejoin = off")
+    query = """SELECT count(d.id), hll_add_agg(f.id)
+        FROM f LEFT JOIN d ON f.val::int = d.one AND d.val = '2' WHERE f.id = 100"""
+    assert_stays(db, query, "Nested Loop Left Join", ("f.val::int", "f.k"))
+
+
+def test_a_subquerys_column_is_computed_only_for_rows_that_are_looked_up(db, guarded):
+    db.execute("""INSERT INTO f SELECT f.* FROM f, generate_series(1, 9); ANALYZE f;
+        SET random_page_cost = 1; RESET cpu_tuple_cost""")
+    query = """SELECT n, hll_add_agg(f.id) FROM f
+        LEFT JOIN (SELECT id, coalesce(val::int, 0) AS n FROM d) s ON s.id = f.k
+        WHERE f.id = 77 GROUP BY 1"""
+    assert_stays(db, query, "Index Scan", ("coalesce(val::int, 0)", "one"))
+
+
+def test_an_empty_inner_side_spares_the_outer_sides_filter(db, guarded):
+    """The hash join reads one outer row before it finds that out."""
+    query = """SELECT hll_add_agg(f.id) FROM f JOIN d ON f.k = d.id
+        WHERE f.val::int IS NOT NULL AND d.one > (SELECT 1)"""
+    assert_same_with(db, query, LOOKUP)
+
+
+def test_a_cheap_leakproof_join_qual_goes_first_beside_a_policy(db, guarded):
+    role = f"{db.info.dbname}_reader"
+    db.execute(f"""CREATE ROLE {role} IN ROLE pg_read_all_data;
+        ALTER TABLE f ENABLE ROW LEVEL SECURITY; CREATE POLICY p ON f USING (id > 3);
+        SET ROLE {role}""")
+    query = """SELECT hll_add_agg(f.id) FROM f JOIN d ON f.id % 9 = d.id
+        AND d.id / f.k IS NOT NULL AND (f.k > d.id OR f.twin > d.id OR f.k >= d.one)"""
+    assert_same_with(db, query, LOOKUP)
 
 
 def test_a_side_that_is_slow_to_start_waits_for_the_other(db):
@@ -196,7 +275,7 @@ def test_a_semi_join_tries_no_pair_after_the_first_match(db):
 def test_an_empty_side_spares_the_other(db, tables):
     warnings = []
     db.add_notice_handler(warnings.append)
-    query = f"{BOTH} events e JOIN owners o USING (k) WHERE {{}}.id + 0 < 0 GROUP BY 1"
+    query = f"{BOTH} events e JOIN owners o USING (k) WHERE {{}}.id < (SELECT 0) GROUP BY 1"
     for empty in "eo":
         scans = [n for n in plan_nodes(db, query.format(empty)) if n["Node Type"] == DIRECT_SCAN]
         assert len(scans) == 2 and all(scan["Actual Rows"] < 400 for scan in scans)
@@ -244,6 +323,19 @@ def test_a_key_that_is_not_null_on_a_day_without_rows(db, tables):
         FROM (SELECT date '2024-12-25' + n AS d FROM generate_series(0, 12) n) c
         LEFT JOIN events ON at::date BETWEEN d - 1 AND d GROUP BY 1, 2 ORDER BY 1, 2"""
     assert assert_same_with(db, query, LOOKUP, "Step: Partial")[0][1] == -1
+
+
+def test_strict_functions_can_still_tell_a_day_without_rows(db, tables):
+    query = """SELECT d, {}, hll_add_agg(k)
+        FROM (SELECT date '2024-12-25' + n AS d FROM generate_series(0, 12) n) c
+        LEFT JOIN events ON at::date BETWEEN d - 1 AND d GROUP BY 1, 2 ORDER BY 1, 2"""
+    for key, expected in ("site = ANY ('{}')", False), ("(site <> ALL ('{}'))::int", 1):
+        assert assert_same_with(db, query.format(key), LOOKUP, "Step: Partial")[0][1] == expected
+
+    db.execute("CREATE DOMAIN known AS int NOT NULL")
+    assert "Step: Partial" in plan(db, query.format("site::known"))
+    with pytest.raises(errors.NotNullViolation):
+        db.execute(query.format("site::known"))
 
 
 def test_a_calendar_that_changes_in_a_rescan(db, tables):

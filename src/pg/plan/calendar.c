@@ -14,7 +14,6 @@
 
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
-#include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "utils/lsyscache.h"
@@ -91,7 +90,7 @@ choose_group_keys(CalendarJoin *join)
 	{
 		bool goes_first = is_of_facts(join, lfirst(key)) &&
 						  (join->plan.type == JOIN_INNER ||
-						   !contain_nonstrict_functions(lfirst(key)));
+						   expressions_keep_nulls(list_make1(lfirst(key))));
 
 		foreach (cell, goes_first ? list_make1(lfirst(key))
 								  : columns_of(root, list_make1(lfirst(key))))

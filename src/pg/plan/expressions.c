@@ -4,13 +4,18 @@
  */
 #include "pg/plan/request.h"
 
+#include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/tlist.h"
+#include "utils/lsyscache.h"
 
 #include "pg/support/expression.h"
+
+/* The server tests a leakproof qual that costs less than this before any policy's. */
+#define CHEAP_QUAL_OPERATORS 10
 
 /*
  * Notes why something is left to the server.  Returns false, for the caller to pass on.
@@ -88,6 +93,50 @@ are_plain_columns(const List *columns)
 	return true;
 }
 
+static bool
+keeps_nulls(Expr *expression)
+{
+	const FuncExpr *function = (FuncExpr *) expression;
+	const OpExpr *operator = (OpExpr *) expression;
+
+	check_stack_depth();
+	switch (nodeTag(expression))
+	{
+		case T_Var:
+		case T_PlaceHolderVar:
+			return true;
+		case T_RelabelType:
+			return keeps_nulls(((RelabelType *) expression)->arg);
+		case T_CoerceViaIO:
+			return keeps_nulls(((CoerceViaIO *) expression)->arg);
+		case T_FuncExpr:
+			return func_strict(function->funcid) &&
+				   expressions_keep_nulls(function->args);
+		case T_OpExpr:
+			return op_strict(operator->opno) && expressions_keep_nulls(operator->args);
+		default:
+			return false;
+	}
+}
+
+/*
+ * Is each of the expressions that reads columns NULL, with no error, where those all
+ * are?  Strict functions alone do not make it so: "x = ANY ('{}')" is false, and a cast
+ * to a domain may fail.
+ */
+bool
+expressions_keep_nulls(const List *expressions)
+{
+	ListCell *cell;
+
+	foreach (cell, expressions)
+	{
+		if (contain_var_clause(lfirst(cell)) && !keeps_nulls(lfirst(cell)))
+			return false;
+	}
+	return true;
+}
+
 static Cost
 cost_per_row(PlannerInfo *root, Node *qual)
 {
@@ -97,9 +146,29 @@ cost_per_row(PlannerInfo *root, Node *qual)
 	return cost.per_tuple;
 }
 
+static Index
+security_level(PlannerInfo *root, Node *qual)
+{
+	const RestrictInfo *info = (RestrictInfo *) qual;
+
+	if (!IsA(qual, RestrictInfo) ||
+		(info->leakproof &&
+		 cost_per_row(root, qual) < CHEAP_QUAL_OPERATORS * cpu_operator_cost))
+		return 0;
+	return info->security_level;
+}
+
+static bool
+is_tested_later(PlannerInfo *root, Node *qual, Node *other)
+{
+	if (security_level(root, qual) != security_level(root, other))
+		return security_level(root, qual) > security_level(root, other);
+	return cost_per_row(root, qual) > cost_per_row(root, other);
+}
+
 /*
- * Returns the quals in the server's order, cheapest first, in which one may guard
- * another.
+ * Returns the quals in the order of the server's order_qual_clauses, in which one may
+ * guard another.  They are RestrictInfos or bare expressions.
  */
 List *
 quals_in_order(PlannerInfo *root, const List *quals)
@@ -109,10 +178,10 @@ quals_in_order(PlannerInfo *root, const List *quals)
 
 	foreach (cell, quals)
 	{
-		Cost cost = cost_per_row(root, lfirst(cell));
 		int place = list_length(sorted);
 
-		while (place > 0 && cost_per_row(root, list_nth(sorted, place - 1)) > cost)
+		while (place > 0 &&
+			   is_tested_later(root, list_nth(sorted, place - 1), lfirst(cell)))
 			place--;
 		sorted = list_insert_nth(sorted, place, lfirst(cell));
 	}

@@ -39,6 +39,13 @@ bare_path(Path *path)
 	}
 }
 
+/* Is it one of the server's three kinds of join? */
+bool
+is_join_path(const Path *path)
+{
+	return IsA(path, HashPath) || IsA(path, MergePath) || IsA(path, NestPath);
+}
+
 /* Returns the relation's best path that has no Gather in it, or else its best. */
 Path *
 serial_model(RelOptInfo *rel)
@@ -218,8 +225,7 @@ replace_path(Request *request, Path *model, List *columns)
 		return append_path(request, model, columns);
 
 	Path *cells = index_scan_path(request, model, columns);
-	bool is_join =
-		IsA(model, HashPath) || IsA(model, MergePath) || IsA(model, NestPath);
+	bool is_join = is_join_path(model);
 
 	if (cells != NULL)
 		return cells;

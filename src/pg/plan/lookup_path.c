@@ -10,7 +10,6 @@
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
-#include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
@@ -119,13 +118,6 @@ create_lookup_path(const Request *request, LookupPlan plan, Path *outer, Path *i
 	return path;
 }
 
-/* Might it raise an error for some rows?  A leakproof function never does. */
-static bool
-may_fail(const RestrictInfo *qual)
-{
-	return contain_leaked_vars((Node *) qual->clause);
-}
-
 static bool
 is_key(const RestrictInfo *qual, Relids outer, Relids inner)
 {
@@ -138,25 +130,22 @@ is_key(const RestrictInfo *qual, Relids outer, Relids inner)
 }
 
 /*
- * Fills the plan's three lists from a join's quals.  Returns false if one cannot be
- * ours.
+ * Fills the plan's three lists from a join's quals, in the order that the join tests
+ * them.  Returns false if a lookup cannot take its place.
  */
 bool
 classify_join_quals(Request *request, const JoinPath *model, LookupPlan *plan)
 {
 	const RelOptInfo *outer = model->outerjoinpath->parent;
 	const RelOptInfo *inner = model->innerjoinpath->parent;
-	const ParamPathInfo *pushed = model->innerjoinpath->param_info;
-	List *quals = list_concat_unique_ptr(list_copy(model->joinrestrictinfo),
-										 pushed != NULL ? pushed->ppi_clauses : NIL);
-
-	/* In a nested loop, one qual can keep another from the rows where it would fail. */
-	bool may_guard = IsA(model, NestPath) && list_length(quals) > 1;
+	List *quals =
+		list_concat_unique_ptr(list_copy(leading_quals(model)),
+							   quals_in_order(request->root, model->joinrestrictinfo));
 	ListCell *cell;
 
 	foreach (cell, quals)
 	{
-		const RestrictInfo *qual = lfirst_node(RestrictInfo, cell);
+		RestrictInfo *qual = lfirst_node(RestrictInfo, cell);
 
 		if (expression_is_volatile(request->root, (Node *) qual->clause))
 			return request_refuse(
@@ -170,14 +159,15 @@ classify_join_quals(Request *request, const JoinPath *model, LookupPlan *plan)
 			RINFO_IS_PUSHED_DOWN(qual, model->path.parent->relids))
 			plan->filter = lappend(plan->filter, qual->clause);
 		else if (is_key(qual, outer->relids, inner->relids) &&
-				 !(may_guard && may_fail(qual)))
+				 qual_is_unguarded(model, qual))
 			plan->keys = lappend(plan->keys, qual->clause);
 		else
 			plan->join_quals = lappend(plan->join_quals, qual->clause);
 	}
-	plan->join_quals = quals_in_order(request->root, plan->join_quals);
-	plan->filter = quals_in_order(request->root, plan->filter);
-	return true;
+	return !whole_sides_may_fail(model) ||
+		   request_refuse(
+			   request,
+			   "A join runs as planned, because it may read only part of a side that could raise an error for the other rows.");
 }
 
 /* May the inner side, which the planner looks up by an index, be read whole instead? */
@@ -185,14 +175,7 @@ static bool
 may_read_whole(const PlannerInfo *root, const JoinPath *model)
 {
 	const RelOptInfo *inner = model->innerjoinpath->parent;
-	ListCell *cell;
 
-	/* Its filter would then see rows that are never looked up. */
-	foreach (cell, inner->baserestrictinfo)
-	{
-		if (may_fail(lfirst(cell)))
-			return false;
-	}
 	return IS_SIMPLE_REL(inner) && inner->rtekind == RTE_RELATION &&
 		   !planner_rt_fetch(inner->relid, root)->inh &&
 		   bms_is_empty(inner->lateral_relids) &&
@@ -276,11 +259,10 @@ cells_side_path(Request *request, Path *side, const LookupPlan *plan, CellDemand
 {
 	RelOptInfo *rel = side->parent;
 
-	/* An index's expression is NULL in the rows that a right join makes up. */
+	/* An index's expression becomes NULL in the rows that a right join makes up. */
 	if (IsA(bare_path(side), UniquePath) ||
 		rel->cheapest_total_path->param_info != NULL ||
-		(plan->type == JOIN_RIGHT &&
-		 contain_nonstrict_functions((Node *) demand.computed)))
+		(plan->type == JOIN_RIGHT && !expressions_keep_nulls(demand.computed)))
 		return NULL;
 	demand.expressions = list_concat_copy(
 		demand.expressions,
@@ -331,18 +313,6 @@ should_swap(const Request *request, const JoinPath *model)
 										stored_bytes(outer->rows, outer->reltarget);
 }
 
-/* Does the model start with its outer side, and skip the other if that is empty? */
-static bool
-starts_with_outer(const JoinPath *model)
-{
-	JoinType type = model->jointype;
-
-	if (!IsA(model, HashPath) || type == JOIN_LEFT || type == JOIN_ANTI)
-		return true;
-	return type != JOIN_RIGHT && !JOIN_IS_RIGHT_ANTI(type) &&
-		   model->outerjoinpath->startup_cost < model->innerjoinpath->total_cost;
-}
-
 /*
  * Returns a lookup with just these columns, in place of an unparameterized join; or
  * NULL.
@@ -357,7 +327,7 @@ lookup_path(Request *request, JoinPath *model, List *columns)
 					   .single_match = type == JOIN_SEMI || type == JOIN_ANTI ||
 									   (model->inner_unique && !swaps),
 					   .inner_first =
-						   type == JOIN_RIGHT || swaps == starts_with_outer(model)};
+						   type == JOIN_RIGHT || swaps == reads_outer_first(model)};
 
 	if (!check_join(request, model, columns, &plan) ||
 		(is_partial && plan.type == JOIN_RIGHT))

@@ -18,6 +18,7 @@ extern Path *finalize_path(const Request *request, Path *states, List *inputs);
 
 /* input_path.c */
 extern Path *bare_path(Path *path);
+extern bool is_join_path(const Path *path);
 extern Path *serial_model(RelOptInfo *rel);
 extern Path *partial_model(RelOptInfo *rel);
 extern Path *input_path(Request *request, Path *model, List *columns);
@@ -52,6 +53,12 @@ typedef struct LookupPlan
 	List *join_quals;
 	List *filter;
 } LookupPlan;
+
+/* guards.c */
+extern List *leading_quals(const JoinPath *model);
+extern bool qual_is_unguarded(const JoinPath *model, RestrictInfo *qual);
+extern bool whole_sides_may_fail(const JoinPath *model);
+extern bool reads_outer_first(const JoinPath *model);
 
 /* lookup_path.c */
 extern bool classify_join_quals(Request *request, const JoinPath *model,

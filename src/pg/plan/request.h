@@ -70,6 +70,7 @@ extern List *plain_expressions(const PlannerInfo *root, const List *expressions)
 extern bool columns_include(const PlannerInfo *root, const List *columns,
 							const List *wanted);
 extern bool are_plain_columns(const List *columns);
+extern bool expressions_keep_nulls(const List *expressions);
 extern List *quals_in_order(PlannerInfo *root, const List *quals);
 extern PathTarget *path_target_of(PlannerInfo *root, List *expressions);
 extern List *target_list_of(const List *expressions);

@@ -23,6 +23,8 @@
 #if PG_VERSION_NUM >= 180000
 #define BITMAP_NEEDS_RECHECK(node) ((node)->recheck)
 #define JOIN_IS_RIGHT_SEMI(type) ((type) == JOIN_RIGHT_SEMI)
+#define MERGE_SORTS_WHOLE_OUTER(path)                                                  \
+	((path)->outersortkeys != NIL && (path)->outer_presorted_keys == 0)
 #define COPY_DISABLED_NODES(to, from) ((to)->disabled_nodes = (from)->disabled_nodes)
 
 /* A query's outputs say that grouping sets may blank their columns. */
@@ -34,6 +36,7 @@
 #else
 #define BITMAP_NEEDS_RECHECK(node) ((node)->tbmres->recheck)
 #define JOIN_IS_RIGHT_SEMI(type) false
+#define MERGE_SORTS_WHOLE_OUTER(path) ((path)->outersortkeys != NIL)
 #define COPY_DISABLED_NODES(to, from) ((void) 0)
 #define BEFORE_GROUPING_SETS(root, node) (node)
 #endif
