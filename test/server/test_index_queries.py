@@ -189,6 +189,18 @@ def test_a_calendar(hits, join):
         FROM days {join} hits ON at::date BETWEEN d - 6 AND d GROUP BY 1, 2""")
 
 
+def test_grouping_sets_merge_each_cell_once(db):
+    """Many cells with large sketches make few groups, and the sets are made from those."""
+    db.execute("""CREATE TABLE hits (country int, site int, user_id int);
+        INSERT INTO hits SELECT n % 3, n % 4, n FROM generate_series(1, 100000) n""")
+    db.execute("VACUUM ANALYZE hits")
+    db.execute("""CREATE INDEX ON hits USING hll (country, site, user_id hll_distinct_ops)
+        WITH (pages_per_range = 2)""")
+    query = f"SELECT country, site, {BOTH} FROM hits GROUP BY CUBE (1, 2)"
+    assert_served(db, query)
+    assert "Step: Partial" in plan(db, query)
+
+
 def test_cells_and_rows_spill_together(hits):
     hits.execute("""CREATE TEMP TABLE wide AS SELECT n AS id, md5(n::text) AS name
         FROM generate_series(0, 9999) n; ANALYZE wide;

@@ -35,6 +35,7 @@ typedef struct SketchScanPath
 {
 	CustomPath custom;
 	IndexMatch match;
+	Cost merge_cost; /* the part of its cost that is for merging its sketches once */
 } SketchScanPath;
 
 /* Adds the scan's columns that an expression reads to the list. */
@@ -162,9 +163,10 @@ count_spared_pages(const IndexMatch *match, const IndexEstimate *estimate, Level
 
 /* Sets the path's cost and rows.  Returns the pages that it expects not to read. */
 static double
-cost_index_scan(Path *path, const IndexMatch *match, const IndexEstimate *estimate,
-				const Path *model)
+cost_index_scan(SketchScanPath *scan, const IndexEstimate *estimate, const Path *model)
 {
+	Path *path = &scan->custom.path;
+	const IndexMatch *match = &scan->match;
 	const RelOptInfo *rel = path->parent;
 	bool by_key = index_match_reads_dimensions(match);
 	Level coarse = by_key ? LEVEL_KEYS : LEVEL_TOTAL;
@@ -197,6 +199,7 @@ cost_index_scan(Path *path, const IndexMatch *match, const IndexEstimate *estima
 		rows * (BATCH_COST_SHARE * cpu_tuple_cost + rel->baserestrictcost.per_tuple) +
 		cells * in_bounds * (cpu_operator_cost + rel->baserestrictcost.per_tuple) +
 		passing * cost_of_cells(match, estimate, usual, page_cost) + cpu_tuple_cost;
+	scan->merge_cost = passing * cost_of_cells(match, estimate, usual, 0);
 	return spared;
 }
 
@@ -304,7 +307,7 @@ path_for_index(Request *request, IndexOptInfo *index, const Path *model, List *c
 	path->parent = index->rel;
 	path->pathtarget = path_target_of(root, columns);
 	path->parallel_safe = model->parallel_safe;
-	*spared = cost_index_scan(path, &match, &estimate, model);
+	*spared = cost_index_scan(scan, &estimate, model);
 	return path;
 }
 
@@ -376,21 +379,41 @@ without_computed(const Request *request, List *columns)
 								  : columns;
 }
 
-/* Is there an index scan in one of our paths? */
-bool
-path_has_cells(const Path *path)
+/* Returns the index scans in one of our paths. */
+static List *
+index_scans_in(Path *path)
 {
 	const List *children = IsA(path, CustomPath)   ? ((CustomPath *) path)->custom_paths
 						   : IsA(path, AppendPath) ? ((AppendPath *) path)->subpaths
 												   : NIL;
+	List *scans = NIL;
 	ListCell *cell;
 
+	if (IsA(path, CustomPath) && ((CustomPath *) path)->methods == &path_methods)
+		return list_make1(path);
 	foreach (cell, children)
-	{
-		if (path_has_cells(lfirst(cell)))
-			return true;
-	}
-	return IsA(path, CustomPath) && ((CustomPath *) path)->methods == &path_methods;
+		scans = list_concat(scans, index_scans_in(lfirst(cell)));
+	return scans;
+}
+
+/* Is there an index scan in one of our paths? */
+bool
+path_has_cells(const Path *path)
+{
+	return index_scans_in(unconstify(Path *, path)) != NIL;
+}
+
+/* Returns the cost of merging a path's cells into one more grouping set. */
+Cost
+cost_of_merging_again(Path *path)
+{
+	List *scans = index_scans_in(path);
+	Cost cost = 0;
+	ListCell *cell;
+
+	foreach (cell, scans)
+		cost += ((SketchScanPath *) lfirst(cell))->merge_cost;
+	return cost;
 }
 
 static bool

@@ -229,6 +229,7 @@ rows_path(const Request *request, Path *input, double rows, GroupingSpec spec)
 		request, spec, input, inputs, groups,
 		computing.startup + rows * computing.per_tuple +
 			additions * cost_per_row(request, spec.keys) +
+			Max(list_length(spec.sets) - 1, 0) * cost_of_merging_again(input) +
 			spill_cost(groups * group_bytes(request, additions / groups), additions,
 					   input->pathtarget->width));
 }

@@ -38,6 +38,7 @@ extern Path *cell_input_path(Request *request, RelOptInfo *rel, List *inputs,
 extern Path *index_scan_path(Request *request, Path *model, List *columns);
 extern List *without_computed(const Request *request, List *columns);
 extern bool path_has_cells(const Path *path);
+extern Cost cost_of_merging_again(Path *path);
 extern void request_explain_indexes(Request *request, const List *paths);
 
 /*
