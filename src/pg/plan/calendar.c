@@ -22,7 +22,6 @@
 #include "pg/group/aggregates.h"
 
 /* The calendar cannot be partitioned, so it must fit even if its size is far off. */
-#define BYTES_PER_DATE 64
 #define SIZE_MARGIN 20
 
 typedef struct CalendarJoin
@@ -160,7 +159,7 @@ choose_sides(CalendarJoin *join, const JoinPath *model)
 		return request_refuse(
 			request,
 			"Rows are not aggregated before the join, because an aggregate's result may depend on their order.");
-	if (join->calendar->rows * BYTES_PER_DATE * SIZE_MARGIN >
+	if (stored_bytes(join->calendar->rows, join->calendar->reltarget) * SIZE_MARGIN >
 		(double) get_hash_memory_limit())
 		return request_refuse(
 			request,
@@ -174,8 +173,8 @@ is_loop_over_two_sides(const JoinPath *model)
 	return IsA(model, NestPath) &&
 		   (model->jointype == JOIN_INNER || model->jointype == JOIN_LEFT) &&
 		   model->innerjoinpath->param_info == NULL &&
-		   !IsA(bare_path(model->outerjoinpath), UniquePath) &&
-		   !IsA(bare_path(model->innerjoinpath), UniquePath);
+		   !is_made_unique(model->outerjoinpath) &&
+		   !is_made_unique(model->innerjoinpath);
 }
 
 /* Returns the path for the whole aggregation, or NULL. */

@@ -62,8 +62,7 @@ path_may_fail(Path *path)
 	if (may_fail(rel->reltarget->exprs))
 		return true;
 	if (!is_join_path(bare_path(path)))
-		return !IS_SIMPLE_REL(rel) || rel->rtekind != RTE_RELATION ||
-			   quals_may_fail(rel->baserestrictinfo);
+		return !is_table(rel) || quals_may_fail(rel->baserestrictinfo);
 
 	const JoinPath *join = (JoinPath *) bare_path(path);
 

@@ -225,16 +225,14 @@ replace_path(Request *request, Path *model, List *columns)
 		return append_path(request, model, columns);
 
 	Path *cells = index_scan_path(request, model, columns);
-	bool is_join = is_join_path(model);
 
 	if (cells != NULL)
 		return cells;
-	if (!is_join && !IsA(model, SubqueryScanPath))
-		return direct_scan_path(request, model, columns);
-	if (!supplies(request, model, without_computed(request, columns)))
-		return NULL;
-	return is_join ? lookup_path(request, (JoinPath *) model, columns)
-				   : subquery_path(request, (SubqueryScanPath *) model, columns);
+	if (is_join_path(model))
+		return lookup_path(request, (JoinPath *) model, columns);
+	if (IsA(model, SubqueryScanPath))
+		return subquery_path(request, (SubqueryScanPath *) model, columns);
+	return direct_scan_path(request, model, columns);
 }
 
 /*

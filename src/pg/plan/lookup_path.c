@@ -17,11 +17,12 @@
 #include "parser/parsetree.h"
 #include "utils/lsyscache.h"
 
+#include "pg/exec/join/stored_row.h"
 #include "pg/exec/nodes.h"
 #include "pg/group/aggregates.h"
 
 /* A stored row's header and its bucket. */
-#define ROW_OVERHEAD_BYTES 32
+#define ROW_OVERHEAD_BYTES (sizeof(StoredRow) + sizeof(StoredRow *))
 
 /*
  * An index lookup is given up only for a table that is cheap, however wrong the
@@ -68,10 +69,11 @@ plan_lookup(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *target
 	return &scan->scan.plan;
 }
 
-static double
+/* Returns about how much memory a lookup's table takes for so many rows. */
+double
 stored_bytes(double rows, const PathTarget *target)
 {
-	return rows * (target->width + ROW_OVERHEAD_BYTES);
+	return rows * (double) (target->width + ROW_OVERHEAD_BYTES);
 }
 
 /*
@@ -176,8 +178,7 @@ may_read_whole(const PlannerInfo *root, const JoinPath *model)
 {
 	const RelOptInfo *inner = model->innerjoinpath->parent;
 
-	return IS_SIMPLE_REL(inner) && inner->rtekind == RTE_RELATION &&
-		   !planner_rt_fetch(inner->relid, root)->inh &&
+	return is_table(inner) && !planner_rt_fetch(inner->relid, root)->inh &&
 		   bms_is_empty(inner->lateral_relids) &&
 		   inner->cheapest_total_path->total_cost <
 			   CHEAP_TABLE_SHARE * model->outerjoinpath->total_cost;
@@ -221,6 +222,13 @@ check_join(Request *request, const JoinPath *model, List *columns, LookupPlan *p
 			   "A join runs as planned, because it computes a subquery's column that an outer join can blank.");
 }
 
+/* Does a join's side have fewer rows than its relation, for the sake of a semijoin? */
+bool
+is_made_unique(Path *side)
+{
+	return PATH_DROPS_DUPLICATES_OF_ITS_RELATION(bare_path(side));
+}
+
 typedef enum SideUse
 {
 	IN_ONE_PROCESS,
@@ -235,8 +243,7 @@ side_path(Request *request, Path *side, SideUse use)
 	RelOptInfo *rel = side->parent;
 	List *columns = columns_of(request->root, rel->reltarget->exprs);
 
-	/* It has fewer rows than its relation. */
-	if (IsA(bare_path(side), UniquePath))
+	if (is_made_unique(side))
 		return side->param_info == NULL &&
 					   (side->parallel_workers > 0) == (use == SHARED_BY_WORKERS) &&
 					   (side->parallel_safe || use == IN_ONE_PROCESS)
@@ -260,8 +267,7 @@ cells_side_path(Request *request, Path *side, const LookupPlan *plan, CellDemand
 	RelOptInfo *rel = side->parent;
 
 	/* An index's expression becomes NULL in the rows that a right join makes up. */
-	if (IsA(bare_path(side), UniquePath) ||
-		rel->cheapest_total_path->param_info != NULL ||
+	if (is_made_unique(side) || rel->cheapest_total_path->param_info != NULL ||
 		(plan->type == JOIN_RIGHT && !expressions_keep_nulls(demand.computed)))
 		return NULL;
 	demand.expressions = list_concat_copy(

@@ -10,6 +10,13 @@
 
 #include "pg/plan/request.h"
 
+/* Is the relation one table or partition, and not a join, a subquery or a function? */
+static inline bool
+is_table(const RelOptInfo *rel)
+{
+	return IS_SIMPLE_REL(rel) && rel->rtekind == RTE_RELATION;
+}
+
 /* paths.c */
 extern List *aggregation_paths(Request *request);
 extern Path *partial_aggregate_path(const Request *request, Path *input, double rows,
@@ -62,6 +69,8 @@ extern bool whole_sides_may_fail(const JoinPath *model);
 extern bool reads_outer_first(const JoinPath *model);
 
 /* lookup_path.c */
+extern double stored_bytes(double rows, const PathTarget *target);
+extern bool is_made_unique(Path *side);
 extern bool classify_join_quals(Request *request, const JoinPath *model,
 								LookupPlan *plan);
 extern Path *create_lookup_path(const Request *request, LookupPlan plan, Path *outer,

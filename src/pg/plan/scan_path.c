@@ -157,28 +157,35 @@ create_stand_in(const CustomPathMethods *methods, Path *model, PathTarget *targe
 	return path;
 }
 
+/* Can a direct scan take a bare model's place?  If it is a table's, notes why not. */
+static bool
+check_scan(Request *request, const Path *model, const List *columns)
+{
+	const RelOptInfo *rel = model->parent;
+
+	if (!is_table(rel))
+		return false;
+
+	const char *obstacle = find_obstacle(request->root, model, columns);
+
+	return obstacle == NULL ||
+		   request_refuse(
+			   request,
+			   psprintf(
+				   "Table \"%s\" is read as planned, because %s.",
+				   get_rel_name(planner_rt_fetch(rel->relid, request->root)->relid),
+				   obstacle));
+}
+
 /* Returns a direct scan with just these columns, in place of a bare model; or NULL. */
 Path *
 direct_scan_path(Request *request, Path *model, List *columns)
 {
 	static const CustomPathMethods methods = {.CustomName = DIRECT_SCAN_NAME,
 											  .PlanCustomPath = plan_direct_scan};
-	const RelOptInfo *rel = model->parent;
 
-	if (!IS_SIMPLE_REL(rel) || rel->rtekind != RTE_RELATION)
+	if (!check_scan(request, model, columns))
 		return NULL;
-
-	const char *obstacle = find_obstacle(request->root, model, columns);
-
-	if (obstacle != NULL)
-	{
-		request_refuse(
-			request,
-			psprintf("Table \"%s\" is read as planned, because %s.",
-					 get_rel_name(planner_rt_fetch(rel->relid, request->root)->relid),
-					 obstacle));
-		return NULL;
-	}
 
 	Path *path = create_stand_in(&methods, model,
 								 path_target_of(request->root, columns), saving(model));
@@ -190,7 +197,7 @@ direct_scan_path(Request *request, Path *model, List *columns)
 static bool
 chunk_is_direct(PlannerInfo *root, const Path *chunk)
 {
-	return IS_SIMPLE_REL(chunk->parent) && chunk->parent->rtekind == RTE_RELATION &&
+	return is_table(chunk->parent) &&
 		   find_obstacle(root, chunk, chunk->pathtarget->exprs) == NULL;
 }
 
@@ -281,7 +288,7 @@ chunk_append_path(Request *request, Path *model)
 			saved += chunk->total_cost - cells->total_cost;
 			fewer_rows += chunk->rows - cells->rows;
 		}
-		else if (direct_scan_path(request, chunk, chunk->pathtarget->exprs) != NULL)
+		else if (check_scan(request, chunk, chunk->pathtarget->exprs))
 			saved += saving(chunk);
 	}
 

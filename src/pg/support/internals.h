@@ -42,12 +42,15 @@
 #endif
 
 #if PG_VERSION_NUM >= 190000
+/* A side that is made unique is a relation of its own, all of whose paths are. */
+#define PATH_DROPS_DUPLICATES_OF_ITS_RELATION(path) false
 #define HEAP_SCAN_FLAGS(node)                                                          \
 	, ScanRelIsReadOnly(node) ? SO_HINT_REL_READ_ONLY : SO_NONE
 #define CREATE_APPEND_PATH(root, rel, paths, partial_paths, workers, aware)            \
 	create_append_path(root, rel, (AppendPathInput) {paths, partial_paths, NIL}, NIL,  \
 					   NULL, workers, aware, -1)
 #else
+#define PATH_DROPS_DUPLICATES_OF_ITS_RELATION(path) IsA(path, UniquePath)
 #define HEAP_SCAN_FLAGS(node)
 #define CREATE_APPEND_PATH(root, rel, paths, partial_paths, workers, aware)            \
 	create_append_path(root, rel, paths, partial_paths, NIL, NULL, workers, aware, -1)
