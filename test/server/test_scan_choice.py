@@ -2,8 +2,8 @@
 
 import pytest
 from helpers import (
-    AGGREGATE, DIRECT_SCAN, LOOKUP, assert_direct_and_same, blocks_both_ways, ordinary, plan, rows,
-    value,
+    AGGREGATE, DIRECT_SCAN, FORCE_PARALLEL, LOOKUP, assert_direct_and_same, blocks_both_ways,
+    ordinary, plan, rows, value,
 )
 
 pytestmark = pytest.mark.usefixtures("direct_scan")
@@ -93,6 +93,17 @@ def test_a_user_can_see_why_a_query_is_not_served(db, events, reasons, verdict, 
     for query, reason in reasons.items():
         (said,), report = notices(db, query)
         assert verdict in said and reason in said and absent not in report, query
+
+
+def test_the_reasons_are_those_of_the_plan_that_was_chosen(db, events):
+    query = f"{COUNT} JOIN sites s ON s.plan = site HAVING sum(e.id::float8) > 0"
+    db.execute(f"SET hll.explain_direct_scan = on; {FORCE_PARALLEL}")
+    (said,), report = notices(db, query)
+    assert LOOKUP in report and "Gather" in report and "as planned" not in said
+
+    db.execute("SET parallel_setup_cost = 1e6")
+    (said,), report = notices(db, query)
+    assert LOOKUP not in report and "order of its rows" in said
 
 
 def test_a_user_can_see_the_costs(db, events):

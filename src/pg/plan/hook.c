@@ -42,17 +42,6 @@ make_paths(Request *request)
 	return NIL;
 }
 
-static Cost
-lowest_cost(const List *paths)
-{
-	Cost lowest = ((Path *) linitial(paths))->total_cost;
-	ListCell *cell;
-
-	foreach (cell, paths)
-		lowest = Min(lowest, ((Path *) lfirst(cell))->total_cost);
-	return lowest;
-}
-
 static void
 explain_offer(const Request *request, const List *paths)
 {

@@ -350,16 +350,38 @@ parallel_path(Request *request)
 						 NIL);
 }
 
-/* Returns our paths for a request that has been analyzed.  There is at least one. */
+/* Returns the lowest total cost among some paths. */
+Cost
+lowest_cost(const List *paths)
+{
+	Cost lowest = ((Path *) linitial(paths))->total_cost;
+	ListCell *cell;
+
+	foreach (cell, paths)
+		lowest = Min(lowest, ((Path *) lfirst(cell))->total_cost);
+	return lowest;
+}
+
+/*
+ * Returns our paths for a request that has been analyzed.  There is at least one.
+ * Workers may be able to do what one process cannot, and the other way round, so the
+ * request keeps the reasons of whichever costs less.
+ */
 List *
 aggregation_paths(Request *request)
 {
 	List *paths = serial_paths(request);
-	Path *parallel = parallel_path(request);
 	Path *calendar = request->keys_are_given ? NULL : calendar_join_path(request);
+	List *serial_reasons = request->reasons;
 
-	paths = parallel != NULL ? lappend(paths, parallel) : paths;
 	paths = calendar != NULL ? lappend(paths, calendar) : paths;
+	request->reasons = NIL;
+
+	Path *parallel = parallel_path(request);
+
+	if (parallel == NULL || parallel->total_cost >= lowest_cost(paths))
+		request->reasons = serial_reasons;
+	paths = parallel != NULL ? lappend(paths, parallel) : paths;
 	request_explain_indexes(request, paths);
 	return paths;
 }

@@ -19,6 +19,7 @@ is_table(const RelOptInfo *rel)
 
 /* paths.c */
 extern List *aggregation_paths(Request *request);
+extern Cost lowest_cost(const List *paths);
 extern Path *partial_aggregate_path(const Request *request, Path *input, double rows,
 									List *keys);
 extern Path *finalize_path(const Request *request, Path *states, List *inputs);
