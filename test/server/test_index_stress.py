@@ -59,7 +59,7 @@ SCHEMA = f"""CREATE EXTENSION hll;
     CREATE INDEX by_site ON hits USING hll (at, site, user_id hll_distinct_ops)
         WITH (pages_per_range = 1, grain = '2 hours');
     CREATE INDEX some_sites ON hits USING hll (at, (id % 2), (user_id / 2) hll_distinct_ops)
-        WITH (pages_per_range = 5, precision = 15) WHERE site > 0;
+        WITH (pages_per_range = 8, precision = 15) WHERE site > 0;
     INSERT INTO hits {new_rows(1, ROWS, 0)}"""
 
 
@@ -163,6 +163,7 @@ def keep_at(step, server, seed, is_over):
             tally.update(conflicts=1)
         except psycopg.InternalError as error:
             # The server's planner may list an index there whose concurrent drop is then replayed.
+            # It does so for a B-tree too: the drop waits only for the primary's queries.
             if not is_standby or "could not open relation with OID" not in str(error):
                 raise
             tally.update(dropped=1)
