@@ -346,6 +346,16 @@ def test_a_calendar_that_changes_in_a_rescan(db, tables):
     assert len(assert_same_with(db, query, LOOKUP, "Step: Partial")) == 18
 
 
+@pytest.mark.parametrize("join", ["JOIN", "LEFT JOIN"])
+def test_a_hashed_subquery_follows_a_rescan_on_a_day_without_rows(db, tables, join):
+    query = f"""SELECT s.* FROM generate_series(0, 2) turn, LATERAL (
+        SELECT d, hll_add_agg(k),
+            count(*) FILTER (WHERE coalesce(site, 1) IN (SELECT id FROM sites WHERE id > turn))
+        FROM (SELECT date '2024-12-25' + n AS d FROM generate_series(0, 12) n) c
+        {join} events ON at::date BETWEEN d - 1 AND d GROUP BY 1) s"""
+    assert_same_with(db, in_order(query), AGGREGATE, *["Step: Partial"] * (join == "JOIN"))
+
+
 def test_a_join_tells_equal_keys_apart_by_their_bytes(db, tables):
     query = f"""SELECT d, round(1, site % 3) || 'x', hll_add_agg(k) FROM {CALENDAR}
         JOIN events ON at::date BETWEEN d - 1 AND d WHERE d = '2025-01-05' OR d IS NULL

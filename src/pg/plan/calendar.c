@@ -14,6 +14,7 @@
 
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "utils/lsyscache.h"
@@ -159,6 +160,16 @@ choose_sides(CalendarJoin *join, const JoinPath *model)
 		return request_refuse(
 			request,
 			"Rows are not aggregated before the join, because an aggregate's result may depend on their order.");
+
+	/*
+	 * The rows that an outer join adds are aggregated in a second node.  Of two nodes
+	 * with one hashed subplan, only the first to run would see that a rescan has
+	 * changed it.
+	 */
+	if (join->plan.type == JOIN_RIGHT && contain_subplans((Node *) request->operands))
+		return request_refuse(
+			request,
+			"Rows are not aggregated before the outer join, because an aggregate has a subquery.");
 	if (stored_bytes(join->calendar->rows, join->calendar->reltarget) * SIZE_MARGIN >
 		(double) get_hash_memory_limit())
 		return request_refuse(
