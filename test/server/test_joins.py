@@ -112,7 +112,10 @@ def assert_stays(db, query, join, harmless):
     """The join runs as planned, though it is a lookup once nothing in it can fail."""
     with ordinary_plans(db):
         assert join in plan(db, query)
-    assert LOOKUP not in plan(db, query)
+    said = []
+    db.add_notice_handler(lambda notice: said.append(notice.message_detail))
+    db.execute("SET hll.explain_direct_scan = on")
+    assert LOOKUP not in plan(db, query) and "could raise an error" in said[0]
     assert_same_with(db, query, join)
     assert_same_with(db, query.replace(*harmless), LOOKUP)
 

@@ -121,14 +121,30 @@ create_lookup_path(const Request *request, LookupPlan plan, Path *outer, Path *i
 }
 
 static bool
-is_key(const RestrictInfo *qual, Relids outer, Relids inner)
+is_key(const RestrictInfo *qual, const JoinPath *model)
 {
+	Relids outer = model->outerjoinpath->parent->relids;
+	Relids inner = model->innerjoinpath->parent->relids;
+
 	return qual->can_join && OidIsValid(qual->hashjoinoperator) &&
 		   op_strict(qual->hashjoinoperator) &&
 		   ((bms_is_subset(qual->left_relids, outer) &&
 			 bms_is_subset(qual->right_relids, inner)) ||
 			(bms_is_subset(qual->left_relids, inner) &&
 			 bms_is_subset(qual->right_relids, outer)));
+}
+
+static bool
+has_key(const JoinPath *model)
+{
+	ListCell *cell;
+
+	foreach (cell, model->joinrestrictinfo)
+	{
+		if (is_key(lfirst(cell), model))
+			return true;
+	}
+	return false;
 }
 
 /*
@@ -138,8 +154,6 @@ is_key(const RestrictInfo *qual, Relids outer, Relids inner)
 bool
 classify_join_quals(Request *request, const JoinPath *model, LookupPlan *plan)
 {
-	const RelOptInfo *outer = model->outerjoinpath->parent;
-	const RelOptInfo *inner = model->innerjoinpath->parent;
 	List *quals =
 		list_concat_unique_ptr(list_copy(leading_quals(model)),
 							   quals_in_order(request->root, model->joinrestrictinfo));
@@ -160,8 +174,7 @@ classify_join_quals(Request *request, const JoinPath *model, LookupPlan *plan)
 		if (IS_OUTER_JOIN(model->jointype) &&
 			RINFO_IS_PUSHED_DOWN(qual, model->path.parent->relids))
 			plan->filter = lappend(plan->filter, qual->clause);
-		else if (is_key(qual, outer->relids, inner->relids) &&
-				 qual_is_unguarded(model, qual))
+		else if (is_key(qual, model) && qual_is_unguarded(model, qual))
 			plan->keys = lappend(plan->keys, qual->clause);
 		else
 			plan->join_quals = lappend(plan->join_quals, qual->clause);
@@ -209,7 +222,9 @@ check_join(Request *request, const JoinPath *model, List *columns, LookupPlan *p
 	if (plan->keys == NIL)
 		return request_refuse(
 			request,
-			"A join is no lookup, because it has no equality that can be hashed.");
+			has_key(model)
+				? "A join is no lookup, because its equality could raise an error for rows that it does not compare."
+				: "A join is no lookup, because it has no equality that can be hashed.");
 	if (!enable_hashjoin)
 		return request_refuse(
 			request, "A join runs as planned, because enable_hashjoin is off.");
