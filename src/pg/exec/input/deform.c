@@ -31,6 +31,11 @@ struct Deformer
 	Attribute *attributes; /* up to the last that is wanted */
 	int reach;			   /* about how many bytes of each tuple the last batch read */
 
+	/* The next batch's tuples that have not been prefetched. */
+	const HeapTupleHeader *coming;
+	int coming_count;
+	int steps; /* how many attributes the last batch decoded, each with a share */
+
 	/* How far the tuples have been decoded. */
 	int next;		/* the attribute that comes next, from 0 */
 	int offset;		/* from every cursor to the end of the attribute before it */
@@ -61,7 +66,7 @@ deformer_create(TupleDesc descriptor, const Bitmapset *wanted)
 	walk->batch = (Batch){decode_column, 0, CONTENTS_ROWS};
 	walk->descriptor = descriptor;
 	walk->attributes = palloc(count * sizeof(Attribute));
-	walk->reach = 0;
+	walk->reach = walk->next = 0;
 	for (int i = 0; i < count; i++)
 	{
 		Form_pg_attribute form = TupleDescAttr(descriptor, i);
@@ -134,6 +139,22 @@ prefetch_tuple(HeapTupleHeader tuple, int reach)
 		__builtin_prefetch(first);
 }
 
+/*
+ * Prefetches one of so many shares of the coming tuples.  A CPU can wait for only a few
+ * lines at once, so it would stall if all were asked for together.
+ */
+static void
+prefetch_share(Deformer *walk, int shares)
+{
+	int reach = Max(walk->reach, (int) SizeofHeapTupleHeader);
+	int count = walk->coming_count / Max(shares, 1);
+
+	for (int i = 0; i < count; i++)
+		prefetch_tuple(walk->coming[i], reach);
+	walk->coming += count;
+	walk->coming_count -= count;
+}
+
 /* Returns the run's tuples as a batch.  Nothing is decoded yet. */
 Batch *
 deformer_start(Deformer *walk, const TupleRun *run)
@@ -142,23 +163,22 @@ deformer_start(Deformer *walk, const TupleRun *run)
 	uint16 flags = 0;
 	const TupleRun now = *run;
 	int count = now.count;
-	int reach = Max(walk->reach, (int) SizeofHeapTupleHeader);
 
 	Assert(count > 0 && count <= BATCH_ROWS);
+	walk->steps = walk->next;
+	walk->next = 0;
+	walk->coming = now.coming;
+	walk->coming_count = now.coming_count;
+	prefetch_share(walk, walk->steps + 1);
 	for (int row = 0; row < count; row++)
 	{
 		HeapTupleHeader tuple = now.tuples[row];
 
-		if (row < now.coming_count)
-			prefetch_tuple(now.coming[row], reach);
 		shortest = Min(shortest, (int) HeapTupleHeaderGetNatts(tuple));
 		flags |= tuple->t_infomask;
 		walk->cursors[row] = (const char *) tuple + tuple->t_hoff;
 	}
-	for (int row = count; row < now.coming_count; row++)
-		prefetch_tuple(now.coming[row], reach);
 	walk->tuples = now.tuples;
-	walk->next = 0;
 	walk->offset = 0;
 	walk->alignment = MAXIMUM_ALIGNOF;
 	walk->shortest = shortest;
@@ -341,6 +361,7 @@ decode_column(Batch *batch, int number)
 			step_in_all_rows(walk, count, attribute);
 		else
 			step_in_some_rows(walk, count, attribute);
+		prefetch_share(walk, walk->steps - walk->next);
 	}
 	walk->reach =
 		(int) (walk->cursors[0] - (const char *) walk->tuples[0]) + walk->offset;
@@ -353,6 +374,8 @@ deformer_keep(Deformer *walk, const Selection *kept)
 {
 	if (kept->count == walk->batch.count)
 		return;
+	if (kept->count == 0)
+		prefetch_share(walk, 1);
 	for (int i = 0; i < kept->count; i++)
 	{
 		walk->tuples[i] = walk->tuples[kept->rows[i]];
