@@ -100,14 +100,21 @@ decode_fixed(const KeyColumn *key, const uint64 *words)
 	return key->by_value ? (Datum) words[1] : PointerGetDatum(words + 1);
 }
 
-/* Keeps a value beside a row's words.  The first one makes all of "values" valid. */
+/* Makes all of "values" valid, unless they are already. */
 static inline void
-keep_value(int place, const KeyLayout *layout, int rows, Keys *keys, int row,
-		   Datum value)
+start_keeping(const KeyLayout *layout, int rows, Keys *keys)
 {
 	for (int i = 0; !keys->has_values && i < rows * layout->values; i++)
 		keys->values[i] = NULL_DATUM;
 	keys->has_values = true;
+}
+
+/* Keeps a value beside a row's words. */
+static inline void
+keep_value(int place, const KeyLayout *layout, int rows, Keys *keys, int row,
+		   Datum value)
+{
+	start_keeping(layout, rows, keys);
 	keys->values[row * layout->values + place] = (NullableDatum){value, false};
 }
 
@@ -185,31 +192,45 @@ hash_key_value(KeyColumn *key, const KeyLayout *layout, Datum value)
 	return hash;
 }
 
-/* Encodes a hashed key, or a carried one. */
+/* Keeps each value of a column.  This is all that a carried key needs. */
+static void
+keep_column(KeyColumn *key, const KeyLayout *layout, const Column *column, int rows,
+			Keys *keys)
+{
+	NullableDatum *values = keys->values + key->place;
+	Size stride = layout->values;
+
+	if (stride > 1)
+		start_keeping(layout, rows, keys);
+	keys->has_values = true;
+	for (int row = 0; row < rows; row++)
+	{
+		values[row * stride].value = column->values[row];
+		values[row * stride].isnull = column_is_null(column, row);
+	}
+}
+
 static void
 encode_hashed(KeyColumn *key, const KeyLayout *layout, const Column *column, int rows,
 			  Keys *keys)
 {
 	uint64 *words = keys->words + key->first_word;
+	Size stride = layout->words;
+	uint64 word = 0; /* of the last value; 0 if there is none */
+	Datum last = 0;
 
-	for (int row = 0; row < rows; row++, words += layout->words)
+	keep_column(key, layout, column, rows, keys);
+	for (int row = 0; row < rows; row++)
 	{
-		Datum value = column->values[row];
-
-		CHECK_FOR_INTERRUPTS();
 		if (column_is_null(column, row))
+			word = 0;
+		else if (column->values[row] != last || word == 0)
 		{
-			memset(words, 0, key->word_count * sizeof(uint64));
-			continue;
+			CHECK_FOR_INTERRUPTS();
+			last = column->values[row];
+			word = NOT_NULL_BIT | hash_key_value(key, layout, last);
 		}
-		keep_value(key->place, layout, rows, keys, row, value);
-		if (key->equality == KEY_CARRIED)
-			continue;
-		if (row > 0 && value == column->values[row - 1] &&
-			!column_is_null(column, row - 1))
-			words[0] = words[-layout->words];
-		else
-			words[0] = NOT_NULL_BIT | hash_key_value(key, layout, value);
+		words[row * stride] = word;
 	}
 }
 
@@ -217,15 +238,21 @@ static const KeyCodec small_codec = {encode_small, decode_small};
 static const KeyCodec fixed_codec = {encode_fixed, decode_fixed};
 static const KeyCodec string_codec = {encode_string, decode_string};
 static const KeyCodec hashed_codec = {encode_hashed, NULL};
+static const KeyCodec carried_codec = {keep_column, NULL};
 
 static void
 choose_codec(KeyColumn *key)
 {
-	if (key->equality != KEY_BY_BYTES || key->length < -1 ||
-		key->length > MAX_FIXED_BYTES)
+	if (key->equality == KEY_CARRIED)
+	{
+		key->codec = &carried_codec;
+		key->word_count = 0;
+	}
+	else if (key->equality != KEY_BY_BYTES || key->length < -1 ||
+			 key->length > MAX_FIXED_BYTES)
 	{
 		key->codec = &hashed_codec;
-		key->word_count = key->equality != KEY_CARRIED;
+		key->word_count = 1;
 	}
 	else if (key->length == -1)
 	{
@@ -281,9 +308,9 @@ key_layout_init(KeyLayout *layout, const GroupingSpec *spec, Workspace *work)
 			find_operator_functions(key, key_spec);
 		choose_codec(key);
 		key->first_word = layout->words;
-		key->place = key->codec == &string_codec || key->codec == &hashed_codec
-						 ? layout->values++
-						 : -1;
+		key->place = key->codec == &small_codec || key->codec == &fixed_codec
+						 ? -1
+						 : layout->values++;
 		layout->words += key->word_count;
 	}
 	layout->words += spec->sets != NIL;
