@@ -3,8 +3,8 @@
 import psycopg
 import pytest
 from helpers import (
-    AGGREGATE, DIRECT_SCAN, FORCE_PARALLEL, assert_direct_and_same, ordinary, plan, plan_node,
-    plan_nodes, rows, value,
+    AGGREGATE, DIRECT_SCAN, FORCE_PARALLEL, assert_direct_and_same, assert_same_with, ordinary,
+    plan, plan_node, plan_nodes, rows, value,
 )
 
 pytestmark = pytest.mark.usefixtures("direct_scan")
@@ -202,3 +202,18 @@ def test_a_rescan_draws_a_totals_volatile_filter_again(db):
     db.execute("CREATE TABLE t AS SELECT g FROM generate_series(1, 10000) g; ANALYZE t")
     assert AGGREGATE in plan(db, query)
     assert rows(db, query) == [(0,), (50,), (100,)]
+
+
+@pytest.mark.parametrize("order", ["n", "hashint4(n)"])
+def test_an_index_scans_tuples_outlast_their_buffers(db, order):
+    """The filter fills every buffer that is not pinned with another table's pages."""
+    db.execute(f"""SET temp_buffers = 100; SET enable_seqscan = off; SET enable_bitmapscan = off;
+        CREATE TEMP TABLE t AS SELECT n, md5(n::text) FROM generate_series(1, 5000) n
+            ORDER BY {order};
+        CREATE INDEX ON t (n);
+        CREATE TEMP TABLE filler AS SELECT repeat('x', 1000) FROM generate_series(1, 5000);
+        CREATE FUNCTION evicts(n int) RETURNS bool STABLE LANGUAGE plpgsql
+            AS 'BEGIN RETURN n % 100 > 0 OR (SELECT count(*) FROM filler) > 0; END';
+        ANALYZE t""")
+    query = "SELECT count(*), hll_add_agg(md5) FROM t WHERE n > 0 AND evicts(n)"
+    assert assert_same_with(db, query, DIRECT_SCAN, "Index Scan")[0][0] == 5000

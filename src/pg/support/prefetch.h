@@ -18,20 +18,28 @@
 #define ROW_BYTES (BLCKSZ / 4)
 #define REST_OF_ROW_BYTES 128
 
+static inline void
+prefetch_bytes(const char *start, Size size)
+{
+	for (Size offset = 0; offset < size; offset += CACHE_LINE)
+		__builtin_prefetch(start + offset, 0, 2);
+}
+
 /*
  * Pages that were loaded in order lie in order.  While that holds, this asks for the
- * first "size" bytes of the buffer after this one.  *last is the caller's to keep.
+ * first "size" bytes of the buffer after this one, and returns true.  *last is the
+ * caller's to keep.
  */
-static inline void
+static inline bool
 prefetch_next_buffer(Buffer *last, Buffer buffer, Size size)
 {
 	bool in_order = buffer == *last + 1;
 
 	*last = buffer;
 	if (!in_order || BufferIsLocal(buffer) || buffer >= NBuffers)
-		return;
-	for (Size offset = 0; offset < size; offset += CACHE_LINE)
-		__builtin_prefetch((char *) BufferGetBlock(buffer + 1) + offset, 0, 2);
+		return false;
+	prefetch_bytes(BufferGetBlock(buffer + 1), size);
+	return true;
 }
 
 /* A page fills from its end, so a scan's next row lies just before this value's. */

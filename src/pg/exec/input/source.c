@@ -11,7 +11,8 @@
  * these are worked on.
  *
  * An Index Scan is not read by the page.  It runs as planned, so it rechecks and marks
- * dead entries as it always does, and its tuples are copied.
+ * dead entries as it always does.  Its tuples are left in their pages if they come
+ * many to a page, and are copied if not.
  */
 #include "pg/exec/input/source.h"
 
@@ -48,6 +49,7 @@ struct Source
 	bool exhausted; /* the server's scans start again if asked past their end */
 	bool started;
 	Buffer last_buffer;
+	bool in_order; /* is the page after that one likely to come next? */
 	PinnedPages *current;
 	PinnedPages *ahead;
 	PinnedPages pages[2];
@@ -70,6 +72,14 @@ prefetch_likely_next(Source *source, Buffer buffer, int tuples)
 	prefetch_next_buffer(&source->last_buffer, buffer, size);
 }
 
+static void
+keep_pinned(PinnedPages *pages, Buffer buffer)
+{
+	Assert(pages->page_count < MAX_PAGES);
+	IncrBufferRefCount(buffer);
+	pages->buffers[pages->page_count++] = buffer;
+}
+
 /* Takes the scan's visible tuples from number "first" on, and returns how many. */
 static int
 take_page(Source *source, HeapScanDesc scan, int first)
@@ -81,8 +91,7 @@ take_page(Source *source, HeapScanDesc scan, int first)
 
 	Assert(count > 0 && pages->count + count <= BATCH_ROWS);
 	prefetch_likely_next(source, scan->rs_cbuf, count);
-	IncrBufferRefCount(scan->rs_cbuf);
-	pages->buffers[pages->page_count++] = scan->rs_cbuf;
+	keep_pinned(pages, scan->rs_cbuf);
 	for (int i = 0; i < count; i++)
 		tuples[i] = (HeapTupleHeader) PageGetItem(
 			page, PageGetItemId(page, scan->rs_vistuples[first + i]));
@@ -153,10 +162,11 @@ release_pages(PinnedPages *pages)
 }
 
 static void
-copy_index_tuples(Source *source)
+take_index_tuples(Source *source)
 {
 	ScanState *node = &source->index->ss;
 	PinnedPages *run = source->current;
+	Buffer pinned = InvalidBuffer;
 	Size used = 0;
 
 	while (!source->exhausted && run->count < BATCH_ROWS && used + BLCKSZ <= COPY_BYTES)
@@ -173,9 +183,24 @@ copy_index_tuples(Source *source)
 
 		Assert(TTS_IS_BUFFERTUPLE(node->ss_ScanTupleSlot) && tuple->t_len <= BLCKSZ);
 		if (found->buffer != source->last_buffer)
-			prefetch_next_buffer(&source->last_buffer, found->buffer, BLCKSZ);
+			source->in_order = prefetch_next_buffer(
+				&source->last_buffer, found->buffer,
+				((PageHeader) BufferGetPage(found->buffer))->pd_lower);
+		if (source->in_order)
+			prefetch_bytes((char *) tuple->t_data + BLCKSZ, tuple->t_len);
+		if (found->buffer != pinned && run->page_count < MAX_PAGES)
+			keep_pinned(run, pinned = found->buffer);
+		if (found->buffer == pinned)
+		{
+			run->tuples[run->count++] = tuple->t_data;
+			continue;
+		}
 		run->tuples[run->count++] =
 			memcpy(source->copies + used, tuple->t_data, tuple->t_len);
+
+		/* If pins alone made a fair batch, they will make the next one too. */
+		if (used == 0 && run->count > ENOUGH_ROWS)
+			break;
 		used += MAXALIGN(tuple->t_len);
 	}
 }
@@ -218,7 +243,7 @@ source_next(Source *source, TupleRun *run)
 	CHECK_FOR_INTERRUPTS();
 	release_pages(done);
 	if (source->index != NULL)
-		copy_index_tuples(source);
+		take_index_tuples(source);
 	else
 	{
 		if (unlikely(!source->started))
