@@ -22,7 +22,7 @@
 #include "pg/group/aggregates.h"
 
 /* A stored row's header and its bucket. */
-#define ROW_OVERHEAD_BYTES (sizeof(StoredRow) + sizeof(StoredRow *))
+#define ROW_OVERHEAD_BYTES (sizeof(StoredRow) + sizeof(RowLink))
 
 /*
  * An index lookup is given up only for a table that is cheap, however wrong the

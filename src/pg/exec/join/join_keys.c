@@ -103,6 +103,21 @@ mix(uint64 hash, uint64 word)
 	return hash ^ hash >> 32;
 }
 
+/*
+ * Hashes a key that is one integer.  Each gives another result.  Its low half, which
+ * picks the bucket, counts up as the key does: so serial numbers never collide, and
+ * those that are near each other share cache lines.
+ */
+static inline uint64
+hash_integer(uint64 key)
+{
+	uint32 high = (uint32) (key >> 32);
+	uint32 low = (uint32) key + high * 0x85ebca6b;
+
+	high ^= (uint32) (low * UINT64CONST(0x9e3779b97f4a7c15) >> 32);
+	return (uint64) high << 32 | low;
+}
+
 /* Hashes a value that is no integer.  Leaves garbage in the current context. */
 static inline uint64
 hash_value(JoinKey *key, JoinSide side, Datum value)
@@ -172,6 +187,13 @@ join_keys_compute(JoinKeys *keys, JoinSide side, Workspace *work)
 		has_nulls |= column->has_nulls;
 		for (int row = 0; row < count && column->has_nulls; row++)
 			keys->has_null[row] |= column->nulls[row];
+		if (keys->stored_types == NIL)
+		{
+			for (int row = 0; row < count; row++)
+				hashes[row] =
+					hash_integer(datum_get_integer(column->values[row], spare));
+			return;
+		}
 		for (int row = 0; row < count && key->kind == KEY_INTEGER; row++)
 			hashes[row] = mix(hashes[row],
 							  (uint64) datum_get_integer(column->values[row], spare));

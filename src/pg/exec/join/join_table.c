@@ -5,22 +5,30 @@
  * Rows lie one after another in blocks, and are chained into buckets only when all have
  * come, so the table never grows or rehashes.  Buckets take the low bits of a hash, and
  * partitions the top ones.
+ *
+ * The table is kept small, so that it seldom spills: links are 32 bits wide, and there
+ * are only as many buckets as there is room for.
  */
 #include "pg/exec/join/join_table.h"
 
 #include "miscadmin.h"
-#include "port/pg_bitutils.h"
 #include "utils/memutils.h"
 
+#include "pg/support/huge_pages.h"
+
 #define SMALLEST_BLOCK ((Size) 4096)
-#define LARGEST_BLOCK ((Size) 1024 * 1024)
+
+/* What a RowLink can name.  A larger row starts a block that it has to itself. */
+#define LARGEST_BLOCK ((Size) ROW_ALIGNMENT << LINK_OFFSET_BITS)
+#define MOST_BLOCKS ((int) (PG_UINT32_MAX >> LINK_OFFSET_BITS))
 
 /* Partitions leave the rest of the hash to the buckets. */
 #define PARTITION_HASH_BITS 32
 
 /* A small table is probed from the cache, where a collision is what takes the time. */
 #define FEW_ROWS 1024
-#define BUCKETS_PER_FEW_ROWS 32
+#define BUCKETS_PER_FEW_ROWS 64
+#define BUCKETS_PER_ROW 4
 
 /* How many rows' buckets are prefetched together. */
 #define LINK_STEP 32
@@ -39,11 +47,11 @@ typedef struct JoinPartition
 	Tape outer;
 } JoinPartition;
 
-/* Makes an empty table, under the current context. */
+/* Makes an empty table for inner rows of this format, under the current context. */
 void
-join_table_init(JoinTable *table)
+join_table_init(JoinTable *table, const RowFormat *format)
 {
-	*table = (JoinTable){.memory_limit = get_hash_memory_limit()};
+	*table = (JoinTable){.format = format, .memory_limit = get_hash_memory_limit()};
 	table->memory = AllocSetContextCreate(CurrentMemoryContext, "hll join rows",
 										  ALLOCSET_SMALL_SIZES);
 	table->partition_bits = tape_store_init(&table->store, table->memory_limit);
@@ -54,7 +62,7 @@ drop_rows(JoinTable *table)
 {
 	MemoryContextReset(table->memory);
 	table->blocks = NIL;
-	table->buckets = NULL;
+	table->buckets = (JoinBuckets){0};
 	table->row_count = table->block_bytes = 0;
 	table->hashes_differ = false;
 }
@@ -107,7 +115,7 @@ join_table_next_row(const JoinTable *table, JoinCursor *cursor)
 
 		if (cursor->offset < block->used)
 		{
-			cursor->offset += row->size;
+			cursor->offset += stored_row_size(table->format, row);
 			return row;
 		}
 		CHECK_FOR_INTERRUPTS();
@@ -115,13 +123,15 @@ join_table_next_row(const JoinTable *table, JoinCursor *cursor)
 	return NULL;
 }
 
-static void
+/* Adds a copy of an inner row, and returns its size. */
+static Size
 add_copy(JoinTable *table, const StoredRow *row)
 {
-	join_table_added(
-		table,
-		memcpy(join_table_reserve(table, row->hash, row->size, true), row, row->size),
-		true);
+	Size size = stored_row_size(table->format, row);
+	StoredRow *copy = join_table_reserve(table, row->hash, size, true);
+
+	join_table_added(table, memcpy(copy, row, size), size, true);
+	return size;
 }
 
 /* Starts this pass's partitions, and moves the rows there. */
@@ -135,41 +145,42 @@ split(JoinTable *table)
 		table->store.context, sizeof(JoinPartition) << table->partition_bits);
 	table->has_split = true;
 	while ((row = join_table_next_row(table, &cursor)) != NULL)
-		add_copy(table, row);
+		(void) add_copy(table, row);
 	drop_rows(table);
-}
-
-/* Returns the fewest buckets that so many rows should have. */
-static uint64
-fewest_buckets(uint64 rows)
-{
-	return pg_nextpower2_64(Max(rows, 1));
 }
 
 /* Starts a block with room for "size" bytes, or else splits. */
 static void
 make_room(JoinTable *table, Size size)
 {
-	Size wanted = Min(Min(table->block_bytes, LARGEST_BLOCK), table->memory_limit / 16);
+	Size small_share = Max(table->memory_limit, table->block_bytes) / 16;
+	Size wanted = Min(Min(table->block_bytes, LARGEST_BLOCK), small_share);
+	bool has_links_left = list_length(table->blocks) < MOST_BLOCKS;
 
-	wanted = Max(Max(wanted, SMALLEST_BLOCK), size);
+	wanted = Max(Max(wanted, SMALLEST_BLOCK), offsetof(RowBlock, rows) + size);
+
+	Size bucket_bytes = (table->row_count + wanted / size) * sizeof(RowLink);
+
 	CHECK_FOR_INTERRUPTS();
 	if (table->hashes_differ && table->used_bits < PARTITION_HASH_BITS &&
-		table->block_bytes + wanted +
-				fewest_buckets(table->row_count + wanted / size) * sizeof(StoredRow *) >
-			table->memory_limit)
+		(table->block_bytes + wanted + bucket_bytes > table->memory_limit ||
+		 !has_links_left))
 	{
 		table->peak_memory = Max(table->peak_memory, table->block_bytes);
 		split(table);
 		return;
 	}
+	if (!has_links_left)
+		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+				errmsg("too many rows have the same join key"),
+				errdetail("They take over %zu MB, and must be in memory together.",
+						  table->block_bytes >> 20),
+				errhint("Set hll.enable_direct_scan to off for this query."));
 
 	MemoryContext caller = MemoryContextSwitchTo(table->memory);
-	RowBlock *block =
-		palloc_extended(offsetof(RowBlock, rows) + wanted, MCXT_ALLOC_HUGE);
+	RowBlock *block = allocate_for_random_access(table->memory, wanted);
 
-	block->used = 0;
-	block->size = wanted;
+	block->size = wanted - offsetof(RowBlock, rows);
 	table->blocks = lappend(table->blocks, block);
 	table->block_bytes += wanted;
 	MemoryContextSwitchTo(caller);
@@ -184,7 +195,7 @@ join_table_reserve(JoinTable *table, uint64 hash, Size size, bool is_inner)
 {
 	RowBlock *block = table->blocks != NIL ? llast(table->blocks) : NULL;
 
-	Assert(is_inner ? table->buckets == NULL : table->outputs != NULL);
+	Assert(is_inner ? table->buckets.heads == NULL : table->outputs != NULL);
 	if (table->outputs == NULL && (block == NULL || block->size - block->used < size))
 		make_room(table, size);
 	if (table->outputs != NULL)
@@ -194,62 +205,106 @@ join_table_reserve(JoinTable *table, uint64 hash, Size size, bool is_inner)
 	return (StoredRow *) (block->rows + block->used);
 }
 
-/* Takes in the row that was written, with its size and its hash. */
+/* Takes in the row that was written, with its hash, at the size that was reserved. */
 void
-join_table_added(JoinTable *table, StoredRow *row, bool is_inner)
+join_table_added(JoinTable *table, StoredRow *row, Size size, bool is_inner)
 {
 	if (table->outputs != NULL)
 	{
 		tape_wrote(&table->store, tape_for_hash(table, row->hash, is_inner),
-				   (char *) row + row->size);
+				   (char *) row + size);
 		return;
 	}
-	((RowBlock *) llast(table->blocks))->used += row->size;
+	((RowBlock *) llast(table->blocks))->used += size;
 	if (table->row_count++ == 0)
 		table->first_hash = row->hash;
 	table->hashes_differ |= row->hash != table->first_hash;
+}
+
+static bool
+is_prime(uint32 number)
+{
+	for (uint32 divisor = 2; divisor <= number / divisor; divisor++)
+	{
+		if (number % divisor == 0)
+			return false;
+	}
+	return true;
+}
+
+/*
+ * Returns how many buckets to have.  Emptier ones save cache misses and mispredictions.
+ * The number is prime, so that keys at any regular interval use them all.
+ */
+static uint32
+count_buckets(const JoinTable *table)
+{
+	uint64 rows = Max(table->row_count, 1);
+	Size room = table->memory_limit - Min(table->block_bytes, table->memory_limit);
+	uint64 wanted = rows * (rows <= FEW_ROWS ? BUCKETS_PER_FEW_ROWS : BUCKETS_PER_ROW);
+	uint32 count = Min(Max(Min(wanted, room / sizeof(RowLink)), rows), PG_INT32_MAX);
+
+	while (!is_prime(count))
+		count--;
+	return count;
+}
+
+/* Puts each row of a block, which has that number in links, into its bucket. */
+static void
+link_rows(const JoinTable *table, RowBlock *block, uint32 number)
+{
+	const JoinBuckets buckets = table->buckets;
+	StoredRow *rows[LINK_STEP];
+
+	for (Size offset = 0; offset < block->used;)
+	{
+		int taken = 0;
+
+		for (; taken < LINK_STEP && offset < block->used; taken++)
+		{
+			rows[taken] = (StoredRow *) (block->rows + offset);
+			offset += stored_row_size(table->format, rows[taken]);
+			__builtin_prefetch(bucket_for_hash(&buckets, rows[taken]->hash), 1);
+		}
+		for (int i = 0; i < taken; i++)
+		{
+			RowLink *head = bucket_for_hash(&buckets, rows[i]->hash);
+			Size place = (Size) ((char *) rows[i] - block->rows) / ROW_ALIGNMENT;
+
+			if (rows[i]->has_null_key)
+				continue;
+			rows[i]->next = *head;
+			*head = number << LINK_OFFSET_BITS | (uint32) place;
+			Assert(follow_link(&buckets, *head) == rows[i]);
+		}
+	}
 }
 
 /* Ends the pass's inner rows.  Unless it has split, it can then be probed. */
 void
 join_table_seal(JoinTable *table)
 {
-	uint64 count = fewest_buckets(table->row_count);
-	JoinCursor cursor = {0};
-	StoredRow *rows[LINK_STEP];
-	int taken;
+	JoinBuckets *buckets = &table->buckets;
+	int block_count = list_length(table->blocks);
 
 	if (table->outputs != NULL)
 		return;
-
-	/*
-	 * Emptier buckets save cache misses and mispredictions, if there is room for them.
-	 */
-	while (count < table->row_count *
-					   (table->row_count <= FEW_ROWS ? BUCKETS_PER_FEW_ROWS : 2) &&
-		   table->block_bytes + 2 * count * sizeof(StoredRow *) <= table->memory_limit)
-		count *= 2;
-	table->buckets = MemoryContextAllocExtended(
-		table->memory, count * sizeof(StoredRow *), MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO);
-	table->mask = count - 1;
+	buckets->count = count_buckets(table);
+	buckets->reciprocal = PG_UINT64_MAX / buckets->count + 1;
+	buckets->heads =
+		allocate_for_random_access(table->memory, buckets->count * sizeof(RowLink));
+	buckets->blocks =
+		MemoryContextAllocZero(table->memory, (block_count + 1) * sizeof(uintptr_t));
 	table->peak_memory =
-		Max(table->peak_memory, table->block_bytes + count * sizeof(StoredRow *));
-	do
+		Max(table->peak_memory, table->block_bytes + buckets->count * sizeof(RowLink));
+	for (int number = 1; number <= block_count; number++)
 	{
-		for (taken = 0; taken < LINK_STEP &&
-						(rows[taken] = join_table_next_row(table, &cursor)) != NULL;
-			 taken++)
-			__builtin_prefetch(join_table_bucket(table, rows[taken]->hash), 1);
-		for (int i = 0; i < taken; i++)
-		{
-			StoredRow **bucket = join_table_bucket(table, rows[i]->hash);
+		RowBlock *block = list_nth(table->blocks, number - 1);
 
-			if (rows[i]->has_null_key)
-				continue;
-			rows[i]->next = *bucket;
-			*bucket = rows[i];
-		}
-	} while (taken == LINK_STEP);
+		CHECK_FOR_INTERRUPTS();
+		buckets->blocks[number] = (uintptr_t) block->rows;
+		link_rows(table, block, number);
+	}
 }
 
 /* Queues this pass's partitions, if it has any. */
@@ -296,10 +351,8 @@ join_table_next_pass(JoinTable *table)
 	tape_rewind(&table->current->inner);
 	tape_rewind(&table->current->outer);
 	while ((record = tape_peek(&table->store, &table->current->inner)) != NULL)
-	{
-		add_copy(table, (StoredRow *) record);
-		tape_skip_to(&table->current->inner, record + ((StoredRow *) record)->size);
-	}
+		tape_skip_to(&table->current->inner,
+					 record + add_copy(table, (StoredRow *) record));
 	join_table_seal(table);
 	return true;
 }
@@ -309,19 +362,24 @@ join_table_next_pass(JoinTable *table)
  * end.  They are good until the next call, and are all cells or all not.
  */
 int
-join_table_read_outer(JoinTable *table, StoredRow **rows)
+join_table_read_outer(JoinTable *table, const RowFormat *row_format,
+					  const RowFormat *cell_format, StoredRow **rows)
 {
 	Tape *tape = &table->current->outer;
 	int count = 0;
 
 	if (tape_peek(&table->store, tape) == NULL)
 		return 0;
+
+	bool are_cells = ((StoredRow *) tape->next)->is_cell;
+	const RowFormat *format = are_cells ? cell_format : row_format;
+
 	for (; count < BATCH_ROWS && tape->next < tape->end; count++)
 	{
 		rows[count] = (StoredRow *) tape->next;
-		if (unlikely(rows[count]->is_cell != rows[0]->is_cell))
+		if (unlikely(rows[count]->is_cell != are_cells))
 			break;
-		tape_skip_to(tape, tape->next + rows[count]->size);
+		tape_skip_to(tape, tape->next + stored_row_size(format, rows[count]));
 	}
 	return count;
 }

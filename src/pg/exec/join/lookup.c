@@ -116,7 +116,10 @@ choose_format(LookupState *state, JoinSide side, const List *types,
 		state->stored_columns[side] = lappend_int(state->stored_columns[side], number);
 		all_types = lappend_oid(all_types, TupleDescAttr(descriptor, number)->atttypid);
 	}
-	row_format_init(format, all_types);
+
+	/* Outer rows share their tapes with cells, so both need the same alignment. */
+	row_format_init(format, all_types,
+					side == OUTER_SIDE ? MAXIMUM_ALIGNOF : ROW_ALIGNMENT);
 	return all_types;
 }
 
@@ -153,7 +156,8 @@ begin_node(CustomScanState *node, EState *estate, int flags)
 									  bms_union(after_keys, state->host.columns),
 									  &state->spilled.format);
 
-	row_format_init(&state->spilled.cell_format, lappend_oid(outer_types, BYTEAOID));
+	row_format_init(&state->spilled.cell_format, lappend_oid(outer_types, BYTEAOID),
+					MAXIMUM_ALIGNOF);
 	state->spilled.batch = (Batch){spilled_column, 0, CONTENTS_ROWS};
 	state->spilled.places = state->places;
 	state->spilled.columns =
@@ -164,7 +168,7 @@ begin_node(CustomScanState *node, EState *estate, int flags)
 	state->inner_first = setting_of(node, LOOKUP_INNER_FIRST);
 	probe->key_work = workspace_create();
 	probe->qual_work = workspace_create();
-	join_table_init(&probe->table);
+	join_table_init(&probe->table, &probe->inner_format);
 	pairs_init(&probe->pairs, state->outer_columns, column_count, &probe->inner_format,
 			   state->places);
 	if (gate_columns > 0)
@@ -239,7 +243,7 @@ store_rows(LookupState *state, JoinSide side)
 		stored->hash = hash;
 		stored->is_cell = are_cells;
 		stored->has_null_key = keys->has_null[row];
-		join_table_added(&probe->table, stored, is_inner);
+		join_table_added(&probe->table, stored, sizes[row], is_inner);
 	}
 }
 
@@ -268,7 +272,8 @@ read_outer_batch(LookupState *state)
 	if (state->probe.table.current == NULL)
 		return plan_reader_next(state->readers[OUTER_SIDE]);
 	state->spilled.batch.count =
-		join_table_read_outer(&state->probe.table, state->spilled.rows);
+		join_table_read_outer(&state->probe.table, &state->spilled.format,
+							  &state->spilled.cell_format, state->spilled.rows);
 	if (state->spilled.batch.count == 0)
 		return NULL;
 	state->spilled.batch.contents =

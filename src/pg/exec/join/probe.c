@@ -11,11 +11,25 @@
 
 #include "pg/support/prefetch.h"
 
+/* Prefetches a row or NULL, as far as "reach" bytes into it. */
 static inline void
-prefetch_row(const StoredRow *row)
+prefetch_row(const StoredRow *row, Size reach)
 {
 	__builtin_prefetch(row);
-	__builtin_prefetch((const void *) ((uintptr_t) row + CACHE_LINE / 2));
+	__builtin_prefetch((const void *) ((uintptr_t) row + reach - 1));
+}
+
+/* Returns about how much of a row will be read. */
+static inline Size
+reach_of(const RowFormat *format)
+{
+	return format->size_varies ? CACHE_LINE : Min(format->fixed_size, CACHE_LINE);
+}
+
+static inline StoredRow *
+next_in_bucket(const Probe *probe, const StoredRow *row)
+{
+	return follow_link(&probe->table.buckets, row->next);
 }
 
 /*
@@ -25,6 +39,7 @@ static void
 find_keys(Probe *probe, uint16 *listed, int count)
 {
 	StoredRow **candidates = probe->candidates;
+	Size reach = reach_of(&probe->inner_format);
 
 	while (count > 0)
 	{
@@ -40,10 +55,10 @@ find_keys(Probe *probe, uint16 *listed, int count)
 				join_keys_match(&probe->keys, row, &probe->inner_format, candidate,
 								probe->key_work))
 				continue;
-			candidates[row] = candidate->next;
-			prefetch_row(candidate->next);
+			candidates[row] = candidate = next_in_bucket(probe, candidate);
+			prefetch_row(candidate, reach);
 			listed[left] = (uint16) row;
-			left += candidate->next != NULL;
+			left += candidate != NULL;
 		}
 		count = left;
 	}
@@ -54,18 +69,19 @@ static void
 find_keys_in_steps(Probe *probe, int count)
 {
 	const JoinKeys *keys = &probe->keys;
+	const JoinBuckets buckets = probe->table.buckets;
+	Size reach = reach_of(&probe->inner_format);
 	uint16 listed[BATCH_ROWS];
 	int found = 0;
 
 	for (int row = 0; row < count; row++)
-		__builtin_prefetch(join_table_bucket(&probe->table, keys->hashes[row]));
+		__builtin_prefetch(bucket_for_hash(&buckets, keys->hashes[row]));
 	for (int row = 0; row < count; row++)
 	{
-		StoredRow *head = keys->has_null[row]
-							  ? NULL
-							  : *join_table_bucket(&probe->table, keys->hashes[row]);
+		RowLink link = *bucket_for_hash(&buckets, keys->hashes[row]);
+		StoredRow *head = follow_link(&buckets, keys->has_null[row] ? 0 : link);
 
-		prefetch_row(head);
+		prefetch_row(head, reach);
 		probe->candidates[row] = head;
 		listed[found] = (uint16) row;
 		found += head != NULL;
@@ -77,16 +93,15 @@ find_keys_in_steps(Probe *probe, int count)
 static void
 find_hashes(Probe *probe, int count)
 {
-	StoredRow *const *buckets = probe->table.buckets;
-	uint64 mask = probe->table.mask;
+	const JoinBuckets buckets = probe->table.buckets;
 
 	for (int row = 0; row < count; row++)
 	{
 		uint64 hash = probe->keys.hashes[row];
-		StoredRow *candidate = buckets[hash & mask];
+		StoredRow *candidate = follow_link(&buckets, *bucket_for_hash(&buckets, hash));
 
 		while (candidate != NULL && unlikely(candidate->hash != hash))
-			candidate = candidate->next;
+			candidate = follow_link(&buckets, candidate->next);
 		probe->candidates[row] = probe->keys.has_null[row] ? NULL : candidate;
 	}
 }
@@ -154,7 +169,7 @@ find_first_matches(Probe *probe)
 
 			if (probe->matched[row])
 				continue;
-			probe->candidates[row] = probe->candidates[row]->next;
+			probe->candidates[row] = next_in_bucket(probe, probe->candidates[row]);
 			moved[open.count] = open.rows[open.count] = (uint16) row;
 			open.count++;
 		}
@@ -206,7 +221,7 @@ pair_next_matches(Probe *probe)
 			pairs->outer_rows[count] = (uint16) (first + row);
 			pairs->inner_rows[count] = candidate;
 			do
-				candidate = candidate->next;
+				candidate = next_in_bucket(probe, candidate);
 			while (candidate != NULL &&
 				   !join_keys_match(&probe->keys, row, &probe->inner_format, candidate,
 									probe->key_work));
@@ -273,15 +288,18 @@ probe_unmatched_inner(Probe *probe, JoinCursor *cursor)
 bool
 probe_has_partner(Probe *probe, Batch *outer, int row)
 {
+	const JoinBuckets *buckets = &probe->table.buckets;
+	StoredRow *next = follow_link(buckets, *bucket_for_hash(buckets, 0));
 	Pairs *pairs = &probe->pairs;
 
 	Assert(probe->keys.count == 0);
-	for (StoredRow *next = *join_table_bucket(&probe->table, 0); next != NULL;)
+	while (next != NULL)
 	{
 		int count = 0;
 
 		CHECK_FOR_INTERRUPTS();
-		for (; next != NULL && count < BATCH_ROWS; next = next->next, count++)
+		for (; next != NULL && count < BATCH_ROWS;
+			 next = next_in_bucket(probe, next), count++)
 		{
 			pairs->outer_rows[count] = (uint16) row;
 			pairs->inner_rows[count] = next;

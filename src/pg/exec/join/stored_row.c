@@ -6,17 +6,23 @@
 
 #include "pg/exec/input/flat.h"
 
-static_assert(offsetof(StoredRow, nulls) >= HEADROOM_BYTES, "values lack headroom");
+static_assert(MAXALIGN(offsetof(StoredRow, nulls)) >= HEADROOM_BYTES,
+			  "values lack headroom");
 
-/* Lays out rows of these types, a list of OIDs, in the current context. */
+/*
+ * Lays out rows of these types, a list of OIDs, in the current context.  The rows get
+ * at least the given alignment.
+ */
 void
-row_format_init(RowFormat *format, const List *types)
+row_format_init(RowFormat *format, const List *types, Size alignment)
 {
 	int count = list_length(types);
 	Size size = offsetof(StoredRow, nulls) + count;
 
-	*format = (RowFormat){count, palloc(count * sizeof(Storage)),
-						  .offsets = palloc(count * sizeof(Size))};
+	Assert(alignment >= ROW_ALIGNMENT);
+	*format =
+		(RowFormat){count, palloc(count * sizeof(Storage)),
+					.offsets = palloc(count * sizeof(Size)), .alignment = alignment};
 	for (int i = 0; i < count; i++)
 	{
 		Storage storage = format->storage[i] = storage_of_type(list_nth_oid(types, i));
@@ -26,9 +32,13 @@ row_format_init(RowFormat *format, const List *types)
 								 ? MAXALIGN(size)
 								 : TYPEALIGN(length, size);
 		size = format->offsets[i] + length;
+		format->alignment =
+			Max(format->alignment, storage.by_value ? length : MAXIMUM_ALIGNOF);
+		format->size_varies |= storage.length < 0;
 	}
-	format->fixed_size = size;
-	format->null_row = palloc0(MAXALIGN(size));
+	format->fixed_size = format->size_varies ? INTALIGN(size) + sizeof(uint32)
+											 : TYPEALIGN(format->alignment, size);
+	format->null_row = palloc0(format->fixed_size);
 	memset(format->null_row->nulls, true, count);
 }
 
@@ -39,6 +49,8 @@ stored_rows_measure(const RowFormat *format, const Column *const *columns, int c
 {
 	for (int row = 0; row < count; row++)
 		sizes[row] = format->fixed_size;
+	if (!format->size_varies)
+		return;
 	for (int i = 0; i < format->column_count; i++)
 	{
 		int length = format->storage[i].length;
@@ -54,7 +66,7 @@ stored_rows_measure(const RowFormat *format, const Column *const *columns, int c
 	}
 	for (int row = 0; row < count; row++)
 	{
-		sizes[row] = MAXALIGN(sizes[row]);
+		sizes[row] = TYPEALIGN(format->alignment, sizes[row]);
 		if (unlikely(sizes[row] > PG_UINT32_MAX))
 			ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 					errmsg("row is too large to be joined"));
@@ -71,7 +83,8 @@ stored_row_write(const RowFormat *format, const Column *const *columns, int row,
 
 	/* Padding may go to a file. */
 	memset(bytes, 0, size);
-	stored->size = (uint32) size;
+	if (format->size_varies)
+		((uint32 *) (bytes + end))[-1] = (uint32) size;
 	for (int i = 0; i < format->column_count; i++)
 	{
 		Storage storage = format->storage[i];
@@ -94,7 +107,7 @@ stored_row_write(const RowFormat *format, const Column *const *columns, int row,
 			end += value_size;
 		}
 	}
-	Assert(MAXALIGN(end) == size);
+	Assert(TYPEALIGN(format->alignment, end) == size);
 }
 
 static pg_attribute_always_inline void

@@ -11,17 +11,25 @@
 
 #include "nodes/pg_list.h"
 
+/* Every row has at least this alignment, and has more only if its columns need it. */
+#define ROW_ALIGNMENT 4
+
+typedef uint64 RowHash pg_attribute_aligned(ROW_ALIGNMENT);
+
+/* Where a row lies in its table, in half the room of a pointer.  0 is no row. */
+typedef uint32 RowLink;
+
 typedef struct StoredRow
 {
-	struct StoredRow *next; /* in its bucket */
-	uint64 hash;
-	uint32 size; /* a multiple of MAXIMUM_ALIGNOF */
+	RowHash hash;
+	RowLink next; /* in its bucket */
 	bool has_null_key : 1;
 	bool was_matched : 1;
 	bool is_cell : 1;
 
 	/*
-	 * Then each column's value or, if its length varies, its offset; then those values.
+	 * Then each column's value or, if its length varies, its offset.  If any varies,
+	 * the row's size and those values follow.
 	 */
 	bool nulls[FLEXIBLE_ARRAY_MEMBER];
 } StoredRow;
@@ -31,17 +39,28 @@ typedef struct RowFormat
 	int column_count;
 	Storage *storage;
 	Size *offsets;
+	Size alignment; /* of each row, and of its size */
 	Size fixed_size;
+	bool size_varies;
 	StoredRow *null_row; /* what an outer join makes up */
 } RowFormat;
 
-extern void row_format_init(RowFormat *format, const List *types);
+extern void row_format_init(RowFormat *format, const List *types, Size alignment);
 extern void stored_rows_measure(const RowFormat *format, const Column *const *columns,
 								int count, Size *sizes);
 extern void stored_row_write(const RowFormat *format, const Column *const *columns,
 							 int row, StoredRow *stored, Size size);
 extern void stored_rows_read(const RowFormat *format, int number,
 							 StoredRow *const *rows, int count, Column *column);
+
+/* Returns the bytes that a row takes, with its padding. */
+static inline Size
+stored_row_size(const RowFormat *format, const StoredRow *row)
+{
+	if (!format->size_varies)
+		return format->fixed_size;
+	return ((const uint32 *) ((const char *) row + format->fixed_size))[-1];
+}
 
 /*
  * Returns a value, of no use if it is NULL.  One passed by reference lies in the row.

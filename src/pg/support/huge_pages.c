@@ -1,0 +1,70 @@
+/*
+ * huge_pages.c
+ *	  Large allocations that are read at random.
+ *
+ * With ordinary pages, most of such a read's time goes to translating its address, and
+ * prefetching does not hide that.  Memory from malloc may have ordinary pages already,
+ * so these are mapped anew.  The system's setting for transparent huge pages has the
+ * last word.
+ */
+#include "pg/support/huge_pages.h"
+
+#include <sys/mman.h>
+
+#ifdef MADV_HUGEPAGE
+
+#define HUGE_PAGE_BYTES ((Size) 2 * 1024 * 1024)
+
+typedef struct Mapping
+{
+	MemoryContextCallback callback;
+	void *start;
+	Size size;
+} Mapping;
+
+static void
+unmap(void *argument)
+{
+	const Mapping *mapping = argument;
+
+	(void) munmap(mapping->start, mapping->size);
+}
+
+/* Returns NULL if the system refuses. */
+static void *
+map_huge_pages(MemoryContext context, Size size)
+{
+	Mapping *mapping = MemoryContextAlloc(context, sizeof(Mapping));
+
+	/* What is added for alignment is never touched, so it takes no memory. */
+	mapping->size = size + HUGE_PAGE_BYTES;
+	mapping->start = mmap(NULL, mapping->size, PROT_READ | PROT_WRITE,
+						  MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	if (mapping->start == MAP_FAILED)
+		return NULL;
+	mapping->callback = (MemoryContextCallback){unmap, mapping};
+	MemoryContextRegisterResetCallback(context, &mapping->callback);
+
+	void *aligned = (void *) TYPEALIGN(HUGE_PAGE_BYTES, mapping->start);
+
+	(void) madvise(aligned, size, MADV_HUGEPAGE);
+	return aligned;
+}
+
+#endif
+
+/*
+ * Returns zeroed memory that lasts until the context is reset or deleted.  It cannot be
+ * freed sooner, and the context may not count it.
+ */
+void *
+allocate_for_random_access(MemoryContext context, Size size)
+{
+#ifdef MADV_HUGEPAGE
+	void *mapped = size >= HUGE_PAGE_BYTES ? map_huge_pages(context, size) : NULL;
+
+	if (mapped != NULL)
+		return mapped;
+#endif
+	return MemoryContextAllocExtended(context, size, MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO);
+}
