@@ -101,7 +101,7 @@ def test_a_filter_sees_only_rows_that_are_looked_up(db):
 @pytest.fixture
 def guarded(db):
     """In both tables, val is a number in the rows that f.k = d.id joins, and not in all others."""
-    db.execute("""CREATE TABLE f AS SELECT g AS id, g % 100 AS k, g % 100 AS twin,
+    db.execute("""CREATE TABLE f AS SELECT g AS id, g % 100 AS k, g % 100 AS twin, 1 AS one,
             CASE WHEN g % 100 > 0 THEN '1' ELSE 'x' END AS val FROM generate_series(1, 20000) g;
         CREATE TABLE d AS SELECT g AS id, 1 AS one, CASE WHEN g < 500 THEN '1' ELSE 'x' END AS val
             FROM generate_series(1, 1000) g;
@@ -142,7 +142,7 @@ def test_a_merge_joins_clause_guards_its_other_equalities(db, guarded):
 def test_a_loop_that_stops_at_a_match_spares_a_filter_the_rest(db, guarded):
     db.execute("SET enable_mergejoin = off")
     query = """SELECT hll_add_agg(id) FROM f WHERE id = 1
-        AND NOT EXISTS (SELECT FROM d WHERE d.one = f.k AND d.val::int IS NOT NULL)"""
+        AND NOT EXISTS (SELECT FROM d WHERE d.one = f.one AND d.val::int IS NOT NULL)"""
     assert_stays(db, query, "Nested Loop Anti Join", ("::int", ""))
 
 
@@ -217,6 +217,7 @@ def test_keys_whose_hashes_collide_do_not_match(db):
 
 
 def test_a_side_that_the_planner_made_unique_stays_so(db, tables):
+    db.execute("SET enable_sort = off")
     query = f"{ONE} site IN (SELECT site FROM owners WHERE id % 2 = 0) GROUP BY 1"
     assert_same_with(db, in_order(query), LOOKUP, "Join Type: Inner", "HashAggregate")
 
@@ -261,6 +262,8 @@ def test_nothing_is_computed_for_a_row_that_a_join_drops(db):
 
 
 def test_parameters_that_differ_between_rows_are_the_first_rows(db, tables):
+    if db.info.server_version >= 190000:
+        db.execute("SET enable_eager_aggregate = off")  # It would make a sketch for each site.
     query = """SELECT plan, hll_add_agg(hll_hash_integer(e.id), 10 + site)
         FROM events e JOIN sites s ON s.id = site GROUP BY 1 ORDER BY 1"""
     assert_same_with(db, query, LOOKUP)
