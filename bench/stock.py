@@ -1,6 +1,6 @@
-"""The direct scan on and off, with stock settings and with missing or wrong statistics.
+"""Stock settings: the direct scan on and off with good and bad statistics, and the peer.
 
-The tables have a fifth of the usual rows, and are never vacuumed.
+The tables have a fifth of the usual rows. They are not vacuumed until they get an index.
 """
 
 import re
@@ -11,19 +11,19 @@ from typing import Any
 
 import applications
 import dashboard
+import index
 import rollups
-from measure import ORDINARY, Run, best_times, check_answer, progress
-from panels import classic, compact
+from measure import ORDINARY, TWO_ESTIMATES_ERROR, Run, best_times, check_answer, progress
+from panels import Panel, compact
 from psycopg.errors import QueryCanceled
 from report import Report, milliseconds, ratio
 from servers import Connection, Server
 from sides import start
-from workloads import COMPACT, SCALE, STOCK_SETTINGS, hits_and_sites
+from workloads import CLASSIC, COMPACT, FORMATS, SCALE, STOCK_SETTINGS, Format, hits_and_sites
 
 FIFTH = SCALE / 5
 
 TIME_TOLERANCE = 1.2
-MEMORY_TOLERANCE = 1.1
 
 # For the ordinary plan. Ours has longer, so that a timeout of ours alone proves a miss.
 TIMEOUT_MILLISECONDS = 5000
@@ -31,8 +31,7 @@ TIMEOUT_MILLISECONDS = 5000
 # Below this share of the ordinary plan's time, one round leaves no doubt.
 CLEAR_WIN = 0.6
 
-ROLLUPS = {name: f"{name}_{COMPACT.name}" for name in rollups.KEYS}
-LARGE = ["hits", *ROLLUPS.values()]
+LARGE = ["hits", *(f"{name}_{COMPACT.name}" for name in rollups.KEYS)]
 JOINED = ["sites", *applications.TABLES]
 
 QUERIES = {
@@ -144,7 +143,7 @@ class Trial:
                 self.share() <= TIME_TOLERANCE, f"{name}: {self.cell()} of the ordinary plan's time"
             )
         report.require(
-            self.kilobytes <= MEMORY_TOLERANCE * hash_limit,
+            self.kilobytes <= hash_limit,
             f"{name}: a node takes {self.kilobytes:,} kB, for a hash limit of {hash_limit:,.0f} kB",
         )
 
@@ -168,27 +167,52 @@ def report_trials(trials: dict[str, dict[str, Trial]], hash_limit: float, report
     report.table("With stock settings, the time with the scan on over the time off", heads, rows)
 
 
+def race(ours: Connection, peer: Connection, name: str, queries: list[str]) -> tuple[float, float]:
+    """Returns the peer's time and ours, given a query for each of FORMATS."""
+    progress(f"Timing with stock settings: {name}")
+    compact_run, peer_run = Run(ours, queries[0]), Run(peer, queries[-1])
+    best_times([peer_run, compact_run])
+    check_answer(name, compact_run, peer_run, TWO_ESTIMATES_ERROR)
+    return peer_run.milliseconds, compact_run.milliseconds
+
+
 def compare_with_peer(ours: Connection, peer: Connection, report: Report) -> None:
-    progress("Timing the dashboard with stock settings")
-    rows, gains = [], []
-    for panel in dashboard.PANELS:
-        runs = [Run(peer, panel.query(classic)), Run(ours, panel.query(compact))]
-        base, direct = best_times(runs, rounds=3)
-        gains.append(base / direct)
-        rows.append([panel.name, milliseconds(base), ratio(base, direct)])
-    rows.append(["geometric mean", "", f"{geometric_mean(gains):.1f}x"])
-    heads = ["Workload", "postgresql-hll", "Compact"]
-    report.table("The dashboard, with stock settings and a fifth of the rows", heads, rows)
+    """Leaves "hits" vacuumed, and ours with indexes."""
+    summary = []
+
+    def section(title: str, workloads: dict[str, list[str]]) -> None:
+        times = {name: race(ours, peer, name, queries) for name, queries in workloads.items()}
+        rows = [[name, milliseconds(pair[0]), ratio(*pair)] for name, pair in times.items()]
+        heads = ["Workload", "postgresql-hll", "Compact"]
+        report.table(f"With stock settings: {title}", heads, rows)
+        gains = {name: theirs / own for name, (theirs, own) in times.items()}
+        weakest = min(gains, key=gains.__getitem__)
+        mean = geometric_mean(gains.values())
+        summary.append([title, f"{mean:.1f}x", f"{gains[weakest]:.1f}x", weakest])
+
+    def queries_of(panels: list[Panel]) -> dict[str, list[str]]:
+        return {panel.name: panel.queries() for panel in panels}
+
+    section("dashboard", queries_of(dashboard.PANELS))
+    section("applications", queries_of(applications.PANELS))
+    section("rollups", {each.name: [*map(each.query, FORMATS)] for each in rollups.WORKLOADS})
+    for db in ours, peer:
+        db.execute("VACUUM hits")
+    ours.execute(f"{index.BY_COUNTRY}; {index.BY_SITE}")
+    section("sketch index", queries_of(index.PANELS))
+    heads = ["Queries", "Geometric mean", "Least gain", "Query with the least gain"]
+    report.table("With stock settings and a fifth of the rows", heads, summary)
 
 
-def load(db: Connection) -> None:
+def load(db: Connection, form: Format) -> None:
     progress("Loading a fifth of the rows")
     db.execute(f"{hits_and_sites(FIFTH)}; {applications.tables(FIFTH)}")
-    for name, table in ROLLUPS.items():
-        db.execute(f"CREATE TABLE {table} AS {rollups.rollup_query(name, COMPACT)}")
+    tables = [f"{name}_{form.name}" for name in rollups.KEYS]
+    for name, table in zip(rollups.KEYS, tables):
+        db.execute(f"CREATE TABLE {table} AS {rollups.rollup_query(name, form)}")
 
     # A table's first reader sets its hint bits, which would count against one plan.
-    for table in LARGE + JOINED:
+    for table in "hits", *tables, *JOINED:
         db.execute(f"SELECT count(*) FROM {table}")
     db.execute("CHECKPOINT")
 
@@ -196,15 +220,12 @@ def load(db: Connection) -> None:
 def measure(report: Report) -> None:
     """Runs on servers of its own."""
     with Server() as server, start(server, STOCK_SETTINGS) as db:
-        load(db)
+        load(db, COMPACT)
         hash_limit = db.execute(HASH_LIMIT).fetchall()[0][0]
         analyze = f"RESET ALL; ANALYZE {', '.join(LARGE + JOINED)}"
         trials = {"no statistics": try_queries(db, "no statistics", list(QUERIES))}
 
         db.execute(analyze)
-        with Server(peer=True) as peer_server, start(peer_server, STOCK_SETTINGS) as peer:
-            peer.execute(f"{hits_and_sites(FIFTH)}; ANALYZE hits, sites")
-            compare_with_peer(db, peer, report)
         trials["right statistics"] = try_queries(db, "right statistics", list(QUERIES))
 
         for wrong in WRONG_STATISTICS:
@@ -212,4 +233,10 @@ def measure(report: Report) -> None:
             wrong.apply(db)
             names = [name for name, query in QUERIES.items() if wrong.concerns(query)]
             trials[wrong.name] = try_queries(db, wrong.name, names)
-    report_trials(trials, hash_limit, report)
+        report_trials(trials, hash_limit, report)
+
+        db.execute(analyze)
+        with Server(peer=True) as peer_server, start(peer_server, STOCK_SETTINGS) as peer:
+            load(peer, CLASSIC)
+            peer.execute("ANALYZE")
+            compare_with_peer(db, peer, report)
