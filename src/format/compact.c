@@ -267,12 +267,16 @@ Status
 compact_merge(Sketch *into, const uint8_t *bytes, size_t size)
 {
 	Entry entries[USUAL_LIST_LIMIT + LIST_PADDING];
-	uint32_t count = into->form >= FORM_SPARSE
-						 ? read_usual_list(entries, into->shape, bytes, size)
+	bool is_first = sketch_is_blank(into) && size > 1 && precision_is_valid(bytes[1]);
+	Shape shape = is_first ? compact_shape(ORIGIN_NATIVE, bytes[1]) : into->shape;
+	uint32_t count = is_first || into->form >= FORM_SPARSE
+						 ? read_usual_list(entries, shape, bytes, size)
 						 : 0;
 
 	if (count == 0)
 		return merge_any(into, bytes, size);
+	if (is_first)
+		sketch_reset(into, shape);
 	sketch_merge_entries(into, entries, count, MAX_INDEX_BITS);
 	return HLL_SUCCESS;
 }
@@ -312,8 +316,8 @@ compact_surely_holds(const uint8_t *bytes, size_t size, uint64_t hash)
 	Preamble preamble;
 	Histogram histogram;
 
-	if (read_preamble(bytes, size, size, &preamble, &histogram).code != HLL_OK ||
-		preamble.header.form != FORM_DENSE ||
+	if (size == 0 || bytes[0] != (COMPACT_VERSION << 4 | FORM_DENSE) ||
+		read_preamble(bytes, size, size, &preamble, &histogram).code != HLL_OK ||
 		preamble.header.shape.origin != ORIGIN_NATIVE)
 		return false;
 
