@@ -136,5 +136,14 @@ def test_states_with_contexts_of_their_own_are_counted(db):
         SET work_mem = '1MB'; SET hash_mem_multiplier = 1; SET enable_sort = off""")
     query = "SELECT k, gather(g), hll_count_distinct(g) FROM t GROUP BY k"
     scan = scan_report(db, query)
-    assert scan["Disk Usage"] > 0 and 1024 < scan["Memory Usage"] < 2048
+    assert scan["Disk Usage"] > 0 and 896 < scan["Memory Usage"] <= 1024
     assert_direct_and_same(db, in_order(query))
+
+
+@pytest.mark.parametrize("key", ["g / 3", "g % 3000"])
+def test_groups_spill_before_they_pass_the_limit(db, key):
+    db.execute(f"""CREATE TABLE t AS SELECT {key} AS k, g AS x FROM generate_series(1, 600000) g;
+        SET work_mem = '1MB'; SET hash_mem_multiplier = 2;
+        SET max_parallel_workers_per_gather = 0""")
+    scan = scan_report(db, "SELECT hll_count_distinct(x) FROM t GROUP BY k")
+    assert scan["Disk Usage"] > 0 and 1024 < scan["Memory Usage"] <= 2048

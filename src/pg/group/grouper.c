@@ -2,7 +2,7 @@
  * grouper.c
  *	  Keeping groups within hash_mem, and if possible in the cache.
  *
- * When the table outgrows hash_mem, its groups are written to partitions, chosen
+ * When the table nears hash_mem, its groups are written to partitions, chosen
  * by the hash of the key, and it starts again empty.  While the table would do little
  * to reduce the input, that goes straight to the partitions.  Each partition is then
  * read back as an input of its own, and may be split in turn.
@@ -25,6 +25,9 @@
 
 /* A type's own hash function gives no more to partition by. */
 #define KEY_HASH_BITS 32
+
+/* The table is measured between rounds, and needs room to grow by this share in one. */
+#define RESERVE_SHARE 7
 
 /* Rows per group, below which spilling rows is faster than filling the table again. */
 #define USEFUL_REDUCTION 64
@@ -231,7 +234,7 @@ split_if_full(Grouper *grouper, Size memory)
 	if (grouper->may_split_early && grouper->table_bytes > CACHED_TABLE_BYTES &&
 		grouper->rows_in_table < 2 * groups)
 		grouper->store.held_limit = room_for_partitions(grouper);
-	else if (memory <= grouper->memory_limit)
+	else if (memory + grouper->table_bytes / RESERVE_SHARE <= grouper->memory_limit)
 		return;
 
 	if (grouper->outputs == NULL)
