@@ -146,6 +146,13 @@ def test_a_loop_that_stops_at_a_match_spares_a_filter_the_rest(db, guarded):
     assert_stays(db, query, "Nested Loop Anti Join", ("::int", ""))
 
 
+def test_a_loop_that_stops_at_a_match_spares_its_quals_the_rest(db, guarded):
+    db.execute("SET enable_mergejoin = off")
+    query = """SELECT hll_add_agg(id) FROM f WHERE id = 1
+        AND NOT EXISTS (SELECT FROM d WHERE d.one = f.one AND d.val::int >= f.k)"""
+    assert_stays(db, query, "Nested Loop Anti Join", ("d.val::int", "d.one"))
+
+
 def test_a_loop_over_no_rows_computes_no_key(db, guarded):
     db.execute("SET enable_mergejoin = off")
     query = """SELECT count(d.id), hll_add_agg(f.id)

@@ -120,6 +120,22 @@ whole_sides_may_fail(const JoinPath *model)
 }
 
 /*
+ * Might a qual fail for a pair of rows that the join never tries, as it has found a
+ * match before?  A lookup tries a row's candidates in a hash join's order, the last one
+ * first.
+ */
+bool
+other_matches_may_fail(const JoinPath *model)
+{
+	JoinType type = model->jointype;
+	bool in_other_order = IsA(model, HashPath) ? JOIN_IS_RIGHT_SEMI(type)
+											   : type == JOIN_SEMI || type == JOIN_ANTI;
+
+	return in_other_order && quals_may_fail(list_difference_ptr(model->joinrestrictinfo,
+																leading_quals(model)));
+}
+
+/*
  * Should a lookup start with the model's outer side, and skip the other if that is
  * empty?
  *

@@ -179,6 +179,10 @@ classify_join_quals(Request *request, const JoinPath *model, LookupPlan *plan)
 		else
 			plan->join_quals = lappend(plan->join_quals, qual->clause);
 	}
+	if (other_matches_may_fail(model))
+		return request_refuse(
+			request,
+			"A join runs as planned, because it stops at a row's first match, and its condition could raise an error for the others.");
 	return !whole_sides_may_fail(model) ||
 		   request_refuse(
 			   request,

@@ -67,6 +67,7 @@ typedef struct LookupPlan
 extern List *leading_quals(const JoinPath *model);
 extern bool qual_is_unguarded(const JoinPath *model, RestrictInfo *qual);
 extern bool whole_sides_may_fail(const JoinPath *model);
+extern bool other_matches_may_fail(const JoinPath *model);
 extern bool reads_outer_first(const JoinPath *model);
 
 /* lookup_path.c */
