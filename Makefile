@@ -53,9 +53,14 @@ clean:
 	rm -rf $(OBJS) hll.so $(DATA_built) $(EXTRA_CLEAN)
 endif
 
-# The server's own compiler may be too old, and Clang lacks some of GCC's warnings.
+# The server's own compiler may be too old.
 CC := $(or $(shell scripts/compiler '$(CC)'),$(CC),cc)
-override CFLAGS := $(if $(findstring clang,$(CC)),-Wno-unknown-warning-option) $(CFLAGS)
+
+# The server's flags may be meant for GCC.  Clang lacks some of its warnings, and takes
+# -Wcast-function-type to forbid the casts that tree walkers need.
+ifneq ($(findstring clang,$(CC)),)
+override CFLAGS := -Wno-unknown-warning-option $(CFLAGS) -Wno-cast-function-type-strict
+endif
 
 $(OBJS): $(ALL_HEADERS) build/server
 
