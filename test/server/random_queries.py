@@ -396,6 +396,8 @@ def compare_plans(db, seed, creators, queries, change=None):
             if in_order and has_to_sort(db, query):
                 continue
             expected = sorted(ordinary(db, query), key=repr)
+            if db.info.server_version >= 190000:
+                db.execute("SET enable_eager_aggregate = off")  # It would win some of our joins.
             db.execute(f"SET work_mem = '{rng.choice(['64kB', '4MB'])}'")
             if not in_order:
                 db.execute(rng.choice([FORCE_PARALLEL, "SET random_page_cost = 1", "", ""]))
