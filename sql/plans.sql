@@ -12,7 +12,9 @@ SET work_mem = '64kB';
 EXPLAIN (COSTS OFF) TABLE by_page;
 CREATE TABLE direct AS TABLE by_page;
 SET temp_file_limit = 0;
+\set VERBOSITY sqlstate
 SELECT count(compact) FROM by_page;
+\set VERBOSITY default
 RESET temp_file_limit;
 RESET work_mem;
 SET hll.enable_direct_scan = off;
