@@ -39,6 +39,8 @@ def fussy(db, library):
         CREATE TABLE sites AS SELECT g AS id, g % 3 AS plan FROM generate_series(0, 8) g;
         ALTER TABLE sites ADD PRIMARY KEY (id); ANALYZE;
         SET enable_sort = off; SET cpu_tuple_cost = 0.1""")
+    if db.info.server_version >= 190000:
+        db.execute("SET enable_eager_aggregate = off")  # It would combine states in one process.
 
 
 def assert_same_order(db, query, spill, *lines):

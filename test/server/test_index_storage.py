@@ -67,11 +67,14 @@ def test_inserts_at_the_end_write_nothing(db, server):  # noqa: F811
 
 def test_a_hot_update_costs_its_page_and_ends_no_summary(db):
     make_events(db)
+
+    # From PostgreSQL 19 on, a query that prunes the page also makes it all-visible again.
+    lost_pages = 1 if db.info.server_version < 190000 else 0
     for _ in range(2):
         db.execute("UPDATE t SET other = other + 1 WHERE at = '2025-01-01 07:10'")
         assert value(db, "SELECT (ctid::text::point)[1] FROM t WHERE other > 0") > 100
         assert check(db) == (2, 0, 0)
-        assert info(db).summarized_pages == info(db).table_pages - 1
+        assert info(db).summarized_pages == info(db).table_pages - lost_pages
         vacuum(db)
         assert is_covered(db)
 

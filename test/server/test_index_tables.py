@@ -127,6 +127,9 @@ def test_expressions(db, query):
     create(db, EXPRESSIONS, "WHERE site <> 0", source=source)
     db.execute(f"""INSERT INTO hits {source} LIMIT 1000;
         CREATE TABLE names (id, name) AS VALUES (0, 'even'), (1, 'odd'); ANALYZE names""")
+
+    # A nested loop does not become a lookup if its key could raise an error.
+    db.execute("SET enable_nestloop = off")
     assert assert_served(db, query, 20)["pages"] > 0
 
 
