@@ -217,3 +217,18 @@ def test_an_index_scans_tuples_outlast_their_buffers(db, order):
         ANALYZE t""")
     query = "SELECT count(*), hll_add_agg(md5) FROM t WHERE n > 0 AND evicts(n)"
     assert assert_same_with(db, query, DIRECT_SCAN, "Index Scan")[0][0] == 5000
+
+
+@pytest.mark.parametrize("index, query, scan", [
+    ("gist (shape)", "SELECT count(*), hll_add_agg(n) FROM t WHERE shape && circle '50, 50, 30'",
+     "Index Scan using"),
+    ("btree (n)", "SELECT n, hll_add_agg(shape::text) FROM t WHERE n > 100 GROUP BY 1"
+     " ORDER BY 1 DESC", "Index Scan Backward"),
+])
+def test_an_index_scan_keeps_its_rechecks_and_its_direction(db, index, query, scan):
+    """GiST knows only the box around a circle."""
+    db.execute(f"""CREATE TABLE t AS SELECT g % 200 AS n, circle(point(g % 100, g / 100), 1) shape
+            FROM generate_series(1, 10000) g;
+        CREATE INDEX ON t USING {index}; ANALYZE t;
+        SET enable_seqscan = off; SET enable_bitmapscan = off; SET cpu_operator_cost = 1""")
+    assert_same_with(db, query, DIRECT_SCAN, scan)

@@ -10,12 +10,13 @@
  * The scan is kept one step ahead, so that the next tuples travel from memory while
  * these are worked on.
  *
- * An Index Scan is not read by the page.  It runs as planned, so it rechecks and marks
- * dead entries as it always does.  Its tuples are left in their pages if they come
- * many to a page, and are copied if not.
+ * An Index Scan is not read by the page.  It is the planned scan, so it rechecks and
+ * marks dead entries as it always does.  Its tuples are left in their pages if they
+ * come many to a page, and are copied if not.
  */
 #include "pg/exec/input/source.h"
 
+#include "access/genam.h"
 #include "access/heapam.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
@@ -46,6 +47,7 @@ struct Source
 	HeapScanDesc scan;
 	BitmapHeapScanState *bitmap;
 	IndexScanState *index;
+	ScanDirection direction; /* of that */
 	bool exhausted; /* the server's scans start again if asked past their end */
 	bool started;
 	Buffer last_buffer;
@@ -161,6 +163,37 @@ release_pages(PinnedPages *pages)
 	pages->needs_recheck = false;
 }
 
+/*
+ * Moves the Index Scan to its next tuple, or returns false.  Once the node has begun
+ * its scan of the index, this goes on with that as the node would, without the
+ * executor's calls in between.  Under EXPLAIN ANALYZE the node does it all, to count
+ * and time it.
+ */
+static inline bool
+next_index_tuple(Source *source)
+{
+	IndexScanState *node = source->index;
+	ExprContext *context = node->ss.ps.ps_ExprContext;
+	TupleTableSlot *slot = node->ss.ss_ScanTupleSlot;
+
+	if (!source->started || node->ss.ps.instrument != NULL)
+	{
+		source->started = true;
+		slot = ExecProcNode(&node->ss.ps);
+		return !TupIsNull(slot);
+	}
+	while (index_getnext_slot(node->iss_ScanDesc, source->direction, slot))
+	{
+		if (!node->iss_ScanDesc->xs_recheck)
+			return true;
+		context->ecxt_scantuple = slot;
+		if (ExecQualAndReset(node->indexqualorig, context))
+			return true;
+		CHECK_FOR_INTERRUPTS();
+	}
+	return false;
+}
+
 static void
 take_index_tuples(Source *source)
 {
@@ -171,9 +204,7 @@ take_index_tuples(Source *source)
 
 	while (!source->exhausted && run->count < BATCH_ROWS && used + BLCKSZ <= COPY_BYTES)
 	{
-		TupleTableSlot *slot = ExecProcNode(&node->ps);
-
-		source->exhausted = TupIsNull(slot);
+		source->exhausted = !next_index_tuple(source);
 		if (source->exhausted)
 			break;
 
@@ -226,6 +257,11 @@ source_open(TableScanDesc scan, ScanState *child)
 	else
 	{
 		source->index = (IndexScanState *) child;
+		source->direction =
+			ScanDirectionIsBackward(((IndexScan *) child->ps.plan)->indexorderdir)
+				? BackwardScanDirection
+				: ForwardScanDirection;
+		Assert(source->index->iss_NumOrderByKeys == 0);
 		source->copies = palloc(COPY_BYTES);
 	}
 	return source;
