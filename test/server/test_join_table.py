@@ -48,6 +48,12 @@ def test_integer_keys_at_regular_intervals_spill_evenly(db, key):
     assert "Disk Usage" in node and node["Memory Usage"] <= 64
 
 
+def test_keys_whose_interval_is_the_number_of_buckets(db):
+    """So many rows first get 10,007 buckets, and are then linked again."""
+    make_tables(db, 2502, "g * 10007")
+    assert assert_same_with(db, QUERY.format("v"), LOOKUP)[0][0] == 2502
+
+
 def test_a_large_table_gives_its_memory_back(db):
     """Its blocks are mapped, where no memory context would show a leak."""
     status = Path(f"/proc/{db.info.backend_pid}/status")

@@ -30,6 +30,9 @@
 #define BUCKETS_PER_FEW_ROWS 64
 #define BUCKETS_PER_ROW 4
 
+/* With so many rows per bucket that has any, another number of buckets is tried. */
+#define CROWDED_BUCKET_ROWS 16
+
 /* How many rows' buckets are prefetched together. */
 #define LINK_STEP 32
 
@@ -221,20 +224,22 @@ join_table_added(JoinTable *table, StoredRow *row, Size size, bool is_inner)
 	table->hashes_differ |= row->hash != table->first_hash;
 }
 
-static bool
-is_prime(uint32 number)
+/* Returns the greatest prime up to a number, or else 1. */
+static uint32
+prime_up_to(uint32 number)
 {
 	for (uint32 divisor = 2; divisor <= number / divisor; divisor++)
 	{
 		if (number % divisor == 0)
-			return false;
+		{
+			number--;
+			divisor = 1;
+		}
 	}
-	return true;
+	return number;
 }
 
-/*
- * Returns how many buckets to have.  Emptier ones save cache misses and mispredictions.
- * The number is prime, so that keys at any regular interval use them all.
+/* Returns about how many buckets to have.  Emptier ones save misses and mispredictions.
  */
 static uint32
 count_buckets(const JoinTable *table)
@@ -242,19 +247,18 @@ count_buckets(const JoinTable *table)
 	uint64 rows = Max(table->row_count, 1);
 	Size room = table->memory_limit - Min(table->block_bytes, table->memory_limit);
 	uint64 wanted = rows * (rows <= FEW_ROWS ? BUCKETS_PER_FEW_ROWS : BUCKETS_PER_ROW);
-	uint32 count = Min(Max(Min(wanted, room / sizeof(RowLink)), rows), PG_INT32_MAX);
 
-	while (!is_prime(count))
-		count--;
-	return count;
+	return Min(Max(Min(wanted, room / sizeof(RowLink)), rows), PG_INT32_MAX);
 }
 
-/* Puts each row of a block, which has that number in links, into its bucket. */
-static void
+/* Puts each row of a block, which has that number in links, into its bucket.  Returns
+ * how many buckets were empty before. */
+static uint64
 link_rows(const JoinTable *table, RowBlock *block, uint32 number)
 {
 	const JoinBuckets buckets = table->buckets;
 	StoredRow *rows[LINK_STEP];
+	uint64 started = 0;
 
 	for (Size offset = 0; offset < block->used;)
 	{
@@ -273,11 +277,36 @@ link_rows(const JoinTable *table, RowBlock *block, uint32 number)
 
 			if (rows[i]->has_null_key)
 				continue;
+			started += *head == 0;
 			rows[i]->next = *head;
 			*head = number << LINK_OFFSET_BITS | (uint32) place;
 			Assert(follow_link(&buckets, *head) == rows[i]);
 		}
 	}
+	return started;
+}
+
+/*
+ * Fills the empty buckets, of which it uses at most so many, and returns how many get a
+ * row.  Their number is made prime, so that keys at regular intervals spread evenly.
+ */
+static uint64
+fill_buckets(JoinTable *table, uint32 most)
+{
+	JoinBuckets *buckets = &table->buckets;
+	uint64 started = 0;
+
+	buckets->count = prime_up_to(most);
+	buckets->reciprocal = PG_UINT64_MAX / buckets->count + 1;
+	for (int number = 1; number <= list_length(table->blocks); number++)
+	{
+		RowBlock *block = list_nth(table->blocks, number - 1);
+
+		CHECK_FOR_INTERRUPTS();
+		buckets->blocks[number] = (uintptr_t) block->rows;
+		started += link_rows(table, block, number);
+	}
+	return started;
 }
 
 /* Ends the pass's inner rows.  Unless it has split, it can then be probed. */
@@ -285,25 +314,22 @@ void
 join_table_seal(JoinTable *table)
 {
 	JoinBuckets *buckets = &table->buckets;
-	int block_count = list_length(table->blocks);
 
 	if (table->outputs != NULL)
 		return;
-	buckets->count = count_buckets(table);
-	buckets->reciprocal = PG_UINT64_MAX / buckets->count + 1;
-	buckets->heads =
-		allocate_for_random_access(table->memory, buckets->count * sizeof(RowLink));
-	buckets->blocks =
-		MemoryContextAllocZero(table->memory, (block_count + 1) * sizeof(uintptr_t));
-	table->peak_memory =
-		Max(table->peak_memory, table->block_bytes + buckets->count * sizeof(RowLink));
-	for (int number = 1; number <= block_count; number++)
-	{
-		RowBlock *block = list_nth(table->blocks, number - 1);
 
-		CHECK_FOR_INTERRUPTS();
-		buckets->blocks[number] = (uintptr_t) block->rows;
-		link_rows(table, block, number);
+	uint32 count = count_buckets(table);
+	Size bytes = count * sizeof(RowLink);
+
+	buckets->heads = allocate_for_random_access(table->memory, bytes);
+	buckets->blocks = MemoryContextAllocZero(
+		table->memory, (list_length(table->blocks) + 1) * sizeof(uintptr_t));
+	table->peak_memory = Max(table->peak_memory, table->block_bytes + bytes);
+	if (fill_buckets(table, count) < table->row_count / CROWDED_BUCKET_ROWS)
+	{
+		/* Either keys repeat, or their interval is a multiple of that very prime. */
+		memset(buckets->heads, 0, bytes);
+		(void) fill_buckets(table, buckets->count - 1);
 	}
 }
 
