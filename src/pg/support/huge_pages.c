@@ -35,19 +35,23 @@ static void *
 map_huge_pages(MemoryContext context, Size size)
 {
 	Mapping *mapping = MemoryContextAlloc(context, sizeof(Mapping));
+	Size kept = TYPEALIGN(HUGE_PAGE_BYTES, size);
+	char *start = mmap(NULL, kept + HUGE_PAGE_BYTES, PROT_READ | PROT_WRITE,
+					   MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 
-	/* What is added for alignment is never touched, so it takes no memory. */
-	mapping->size = size + HUGE_PAGE_BYTES;
-	mapping->start = mmap(NULL, mapping->size, PROT_READ | PROT_WRITE,
-						  MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-	if (mapping->start == MAP_FAILED)
+	if (start == MAP_FAILED)
 		return NULL;
-	mapping->callback = (MemoryContextCallback){unmap, mapping};
-	MemoryContextRegisterResetCallback(context, &mapping->callback);
 
-	void *aligned = (void *) TYPEALIGN(HUGE_PAGE_BYTES, mapping->start);
+	/* What was added for alignment would count against a limit on overcommit. */
+	char *aligned = (char *) TYPEALIGN(HUGE_PAGE_BYTES, start);
+	Size before = aligned - start;
 
+	if (before > 0)
+		(void) munmap(start, before);
+	(void) munmap(aligned + kept, HUGE_PAGE_BYTES - before);
 	(void) madvise(aligned, size, MADV_HUGEPAGE);
+	*mapping = (Mapping){{unmap, mapping}, aligned, kept};
+	MemoryContextRegisterResetCallback(context, &mapping->callback);
 	return aligned;
 }
 
