@@ -11,13 +11,6 @@
 
 #include "engine/joint.h"
 
-static int64_t
-item_key(const Sketch *list, uint32_t position)
-{
-	return list->form == FORM_EXPLICIT ? list->hashes[position]
-									   : (int64_t) ENTRY_INDEX(list->entries[position]);
-}
-
 /* Returns how many keys two lists share.  Counts their ranks in any histogram. */
 static uint32_t
 compare_lists(const Sketch *first, const Sketch *second, JointHistogram *joint)
@@ -28,10 +21,10 @@ compare_lists(const Sketch *first, const Sketch *second, JointHistogram *joint)
 	{
 		bool take_first =
 			j == second->count ||
-			(i < first->count && item_key(first, i) <= item_key(second, j));
+			(i < first->count && sketch_key_at(first, i) <= sketch_key_at(second, j));
 		bool take_second =
 			i == first->count ||
-			(j < second->count && item_key(second, j) <= item_key(first, i));
+			(j < second->count && sketch_key_at(second, j) <= sketch_key_at(first, i));
 
 		if (joint != NULL)
 			joint_count(joint, take_first ? ENTRY_RANK(first->entries[i]) : 0,

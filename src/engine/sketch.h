@@ -103,6 +103,14 @@ sketch_is_blank(const Sketch *sketch)
 	return shape_equal(sketch->shape, BLANK_SHAPE);
 }
 
+/* Returns what a list is sorted by, at a position: a hash, or an entry's index. */
+static inline int64_t
+sketch_key_at(const Sketch *list, uint32_t position)
+{
+	return list->form == FORM_EXPLICIT ? list->hashes[position]
+									   : (int64_t) ENTRY_INDEX(list->entries[position]);
+}
+
 /*
  * The first step of merging a sketch of this shape and form.  Fails with
  * HLL_MISMATCH if the two do not merge; sets *merge if the caller must go on

@@ -152,11 +152,8 @@ extern void kernels_choose(void);
 extern const Kernels avx2_kernels;
 extern void avx2_histogram(const uint8_t *registers, size_t count, uint32_t *counts);
 
-/* Older compilers do not know VBMI2. */
-#if __GNUC__ >= 9 || __clang_major__ >= 8
 #define HLL_AVX512
 extern const Kernels avx512_kernels;
-#endif
 #elif defined(__aarch64__) && defined(__AARCH64EL__) && !defined(HLL_PORTABLE)
 #define HLL_NEON
 extern const Kernels neon_kernels;

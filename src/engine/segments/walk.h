@@ -18,13 +18,6 @@ typedef struct Walk
 	uint8_t ranks[MAX_SETS]; /* its rank in each list, or 0 */
 } Walk;
 
-static inline int64_t
-walk_key_at(const Sketch *list, uint32_t position)
-{
-	return list->form == FORM_EXPLICIT ? list->hashes[position]
-									   : (int64_t) ENTRY_INDEX(list->entries[position]);
-}
-
 /* Moves to the next key, and returns the lists that hold it: none, at the end. */
 static inline SetMask
 walk_next(Walk *walk)
@@ -35,14 +28,14 @@ walk_next(Walk *walk)
 	for (int i = 0; i < walk->count; i++)
 	{
 		if (walk->next[i] < walk->lists[i]->count)
-			key = HLL_MIN(key, walk_key_at(walk->lists[i], walk->next[i]));
+			key = HLL_MIN(key, sketch_key_at(walk->lists[i], walk->next[i]));
 	}
 	for (int i = 0; i < walk->count; i++)
 	{
 		const Sketch *list = walk->lists[i];
 
 		walk->ranks[i] = 0;
-		if (walk->next[i] == list->count || walk_key_at(list, walk->next[i]) != key)
+		if (walk->next[i] == list->count || sketch_key_at(list, walk->next[i]) != key)
 			continue;
 		walk->ranks[i] = list->form == FORM_EXPLICIT
 							 ? sketch_rank(list, (uint64_t) key)

@@ -26,12 +26,6 @@ typedef struct Fields
 	Reader bytes;
 } Fields;
 
-static uint8_t
-ascii_lower(uint8_t byte)
-{
-	return byte >= 'A' && byte <= 'Z' ? byte | 0x20 : byte;
-}
-
 /*
  * For a type of pg_catalog, by its name in either case.  Types that PostgreSQL hashes
  * alike share a code, and the rarer ones are left unknown.
@@ -61,11 +55,9 @@ timescale_value_type(Reader type_name)
 
 	for (size_t i = 0; i < HLL_LENGTH(types); i++)
 	{
-		bool same = strlen(types[i].name) == type_name.left;
+		Reader rest = type_name;
 
-		for (size_t j = 0; same && j < type_name.left; j++)
-			same = ascii_lower(type_name.next[j]) == (uint8_t) types[i].name[j];
-		if (same)
+		if (read_any_case(&rest, types[i].name) && rest.left == 0)
 			return types[i].code;
 	}
 	return 0;

@@ -127,6 +127,13 @@ private_integers(const CustomScan *plan)
 	return linitial(plan->custom_private);
 }
 
+/* Returns one of the lists in a node's custom_exprs, by its kind's own numbering. */
+static inline List *
+expressions_of(const CustomScanState *node, int which)
+{
+	return list_nth(((CustomScan *) node->ss.ps.plan)->custom_exprs, which);
+}
+
 /* spec.c */
 extern void grouping_spec_store(const GroupingSpec *spec, CustomScan *plan);
 extern GroupingSpec *grouping_spec_load(const CustomScan *plan);

@@ -4,14 +4,12 @@
  */
 #include "pg/support/compat.h"
 
-#include "access/htup_details.h"
 #include "access/relation.h"
 #include "access/table.h"
 #include "access/xlog.h"
 #include "catalog/index.h"
 #include "catalog/pg_inherits.h"
 #include "commands/tablecmds.h"
-#include "funcapi.h"
 #include "miscadmin.h"
 #include "tcop/utility.h"
 #include "utils/acl.h"
@@ -25,6 +23,7 @@
 #include "pg/index/check.h"
 #include "pg/index/definition.h"
 #include "pg/index/summarize.h"
+#include "pg/support/function.h"
 
 #if PG_VERSION_NUM >= 160000
 #define owns_relation(relation)                                                        \
@@ -183,20 +182,15 @@ Datum
 hll_index_info(PG_FUNCTION_ARGS)
 {
 	IndexCoverage total = {0};
-	TupleDesc descriptor;
 
-	if (get_call_result_type(fcinfo, NULL, &descriptor) != TYPEFUNC_COMPOSITE)
-		elog(ERROR, "return type must be a row type");
 	run_task(&(Task){add_info, &total, AccessShareLock, false}, PG_GETARG_OID(0),
 			 false);
 
 	Datum values[] = {Int64GetDatum(total.table_pages),
 					  Int64GetDatum(total.summarized_pages), Int64GetDatum(total.cells),
 					  Int64GetDatum(total.bytes)};
-	bool nulls[lengthof(values)] = {0};
 
-	PG_RETURN_DATUM(
-		HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(descriptor), values, nulls)));
+	return result_record(fcinfo, values);
 }
 
 static void

@@ -263,18 +263,9 @@ PG_FUNCTION_INFO_V1(hll_merge);
 Datum
 hll_merge(PG_FUNCTION_ARGS)
 {
-	ArrayIterator iterator = array_create_iterator(PG_GETARG_ARRAYTYPE_P(0), 0, NULL);
 	Sketch sketch;
-	Datum element;
-	bool is_null;
 
-	sketch_init_blank(&sketch, &current_allocator);
-	while (array_iterate(iterator, &element, &is_null))
-	{
-		CHECK_FOR_INTERRUPTS();
-		if (!is_null)
-			hll_merge_datum(&sketch, element);
-	}
+	hll_decode_union(PG_GETARG_ARRAYTYPE_P(0), &sketch);
 	if (sketch_is_blank(&sketch))
 		return hll_default_empty();
 	return hll_encode(&sketch);

@@ -114,17 +114,7 @@ operands_are_defined(const Operands *operands)
 static void
 merge_excluded(Operands *operands, ArrayType *array, Sketch *sketch)
 {
-	ArrayIterator iterator = array_create_iterator(array, 0, NULL);
-	Datum element;
-	bool is_null;
-
-	sketch_init_blank(sketch, &current_allocator);
-	while (array_iterate(iterator, &element, &is_null))
-	{
-		CHECK_FOR_INTERRUPTS();
-		if (!is_null)
-			hll_merge_datum(sketch, element);
-	}
+	hll_decode_union(array, sketch);
 	check_agreement(operands, sketch);
 }
 

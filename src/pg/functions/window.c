@@ -10,9 +10,6 @@
 #include "pg/functions/frame.h"
 #include "pg/support/settings.h"
 
-/* The one parameter of a classic sketch that is a bigint. */
-#define EXPTHRESH_ARGUMENT (FIRST_PARAMETER + 2)
-
 typedef struct MovingState
 {
 	Frame *frame;
@@ -58,9 +55,9 @@ track_classic_parameters(FunctionCallInfo fcinfo, MovingState *state, bool is_fi
 	for (int i = FIRST_PARAMETER; i < PG_NARGS(); i++)
 	{
 		int64 *first = &state->parameters[i - FIRST_PARAMETER];
-		int64 given = PG_ARGISNULL(i)			? PG_INT64_MIN
-					  : i == EXPTHRESH_ARGUMENT ? PG_GETARG_INT64(i)
-												: PG_GETARG_INT32(i);
+		int64 given = PG_ARGISNULL(i)
+						  ? PG_INT64_MIN
+						  : classic_parameter(PG_GETARG_DATUM(i), i - FIRST_PARAMETER);
 
 		if (is_first)
 			*first = given;

@@ -92,7 +92,7 @@ initial_state(HeapTuple aggregate, Oid type)
 	state.value = SysCacheGetAttr(AGGFNOID, aggregate, Anum_pg_aggregate_agginitval,
 								  &state.isnull);
 	if (state.isnull)
-		return (NullableDatum){0, true};
+		return NULL_DATUM;
 	getTypeInputInfo(type, &input, &parameter);
 	state.value =
 		OidInputFunctionCall(input, TextDatumGetCString(state.value), parameter, -1);

@@ -154,8 +154,7 @@ cells_add_part(CellChoice *choice, const Part *part)
 						  .sketches = sketches,
 						  .key_numbers = key_numbers,
 						  .keys = choice->keys,
-						  .key_count = by_key ? (int) copy->header.key_count : 0,
-						  .keys_version = choice->keys_version};
+						  .key_count = by_key ? (int) copy->header.key_count : 0};
 	choice->pieces = lappend(choice->pieces, piece);
 	return true;
 }

@@ -10,12 +10,11 @@
 
 #include "nodes/pg_list.h"
 
-/* The caller sets the first three fields, and zeroes the rest. */
+/* The caller sets the first two fields, and zeroes the rest. */
 typedef struct CellChoice
 {
 	const IndexQuestion *question;
 	SummaryCopy *copy;
-	uint64 keys_version;
 
 	List *pieces; /* of IndexPiece; they point into the copy */
 	NullableDatum *keys;

@@ -67,7 +67,6 @@ sample_region(Sample *sample, Relation table, IndexMap *map, uint32 region)
 		double pages =
 			(double) pg_popcount((const char *) trusted, (int) map->bitmap_size);
 
-		sums->rows += tally->rows;
 		for (int level = 0; level < LEVEL_COUNT; level++)
 		{
 			if (tally->cells[level] > 0 || tally->rows == 0)
@@ -103,7 +102,6 @@ index_estimate(Relation index)
 	double scale = (double) regions / Max(count, 1) *
 				   (1 - sample.pages_spoiled / Max(sample.pages_seen, 1));
 
-	estimate.rows *= scale;
 	for (int level = 0; level < LEVEL_COUNT; level++)
 	{
 		estimate.pages[level] *= scale;

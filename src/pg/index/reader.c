@@ -34,7 +34,6 @@ struct IndexReader
 	View *view;
 	bool serves_snapshot;
 	IndexReadCounts counts;
-	uint64 keys_version;
 	MemoryContext memory;
 	MemoryContext region_memory;
 	MemoryContext summary_memory;
@@ -153,8 +152,7 @@ open_summary(IndexReader *reader, int slot)
 
 	return (CellChoice){.question = &reader->question,
 						.copy =
-							summary_open(view->map, view->region, slot, &view->page),
-						.keys_version = ++reader->keys_version};
+							summary_open(view->map, view->region, slot, &view->page)};
 }
 
 static void

@@ -88,12 +88,11 @@ typedef struct IndexPiece
 	/*
 	 * If dimensions are needed, cell c's dimension n is keys[key_numbers[c] *
 	 * dimension_count + n].  Values are aligned, and varlenas have four-byte headers.
-	 * The pieces of one summary share their keys, and have the same keys_version.
+	 * The pieces of one summary share their keys.
 	 */
 	const uint32 *key_numbers;
 	const NullableDatum *keys;
 	int key_count;
-	uint64 keys_version;
 
 	/* PIECE_PAGES and PIECE_ROWS */
 	BlockNumber block; /* the first, or the only one */
@@ -118,7 +117,6 @@ typedef struct IndexEstimate
 	double pages[LEVEL_COUNT]; /* that the level would spare a query now */
 	double cells[LEVEL_COUNT]; /* in their ranges, or in regions that stand for those */
 	double bytes[LEVEL_COUNT]; /* of those cells */
-	double rows;			   /* that the ranges hold */
 } IndexEstimate;
 
 typedef struct IndexReader IndexReader;

@@ -157,6 +157,23 @@ hll_decode(Datum datum, Sketch *sketch)
 	hll_merge_datum(sketch, datum);
 }
 
+/* Decodes the union of an array's values.  It is blank if they are all NULL. */
+void
+hll_decode_union(ArrayType *array, Sketch *sketch)
+{
+	ArrayIterator iterator = array_create_iterator(array, 0, NULL);
+	Datum element;
+	bool is_null;
+
+	sketch_init_blank(sketch, &current_allocator);
+	while (array_iterate(iterator, &element, &is_null))
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (!is_null)
+			hll_merge_datum(sketch, element);
+	}
+}
+
 static Datum
 encode(Sketch *sketch, int max_sparse)
 {

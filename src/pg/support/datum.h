@@ -8,6 +8,7 @@
 #include "pg/support/compat.h"
 
 #include "access/detoast.h"
+#include "utils/array.h"
 
 #include "format/stored.h"
 #include "pg/support/errors.h"
@@ -56,6 +57,7 @@ extern void hll_merge_sketch(Sketch *into, Sketch *from);
 extern void hll_merge_bytes(Sketch *into, const uint8_t *bytes, size_t size);
 extern void hll_merge_datum(Sketch *into, Datum datum);
 extern void hll_decode(Datum datum, Sketch *sketch);
+extern void hll_decode_union(ArrayType *array, Sketch *sketch);
 extern Datum hll_encode(Sketch *sketch);
 extern Datum hll_encode_state(Sketch *sketch);
 extern Datum hll_encode_empty(Shape shape);

@@ -7,6 +7,7 @@
 
 #include "postgres.h"
 
+#include "access/stratnum.h"
 #include "catalog/pg_type.h"
 #include "nodes/primnodes.h"
 
@@ -24,6 +25,17 @@ static inline bool
 type_is_integer(Oid type)
 {
 	return type == INT2OID || type == INT4OID || type == INT8OID;
+}
+
+/* Does a B-tree strategy hold for a value that is below, at or above a bound, by sign?
+ */
+static inline bool
+order_passes(int strategy, int order)
+{
+	return order < 0   ? strategy < BTEqualStrategyNumber
+		   : order > 0 ? strategy > BTEqualStrategyNumber
+					   : strategy != BTLessStrategyNumber &&
+							 strategy != BTGreaterStrategyNumber;
 }
 
 #endif

@@ -14,7 +14,6 @@
 
 #include "engine/hash.h"
 #include "pg/group/timeline.h"
-#include "pg/support/datum.h"
 
 /* What has been learnt is dropped at this size. */
 #define MEMORY_BYTES ((Size) 2 * 1024 * 1024)

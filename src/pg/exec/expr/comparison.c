@@ -14,6 +14,8 @@
 #include "utils/timestamp.h"
 #include "utils/typcache.h"
 
+#include "pg/support/expression.h"
+
 typedef struct Comparison
 {
 	Formula formula;
@@ -161,10 +163,9 @@ evaluate_with_varying_bound(Formula *formula, Workspace *work, const Selection *
 	Column *result = workspace_borrow_column(work);
 
 	/* The result where the value is below, at and above the bound. */
-	const bool passes[] = {self.negated || self.strategy < BTEqualStrategyNumber,
-						   !self.negated && self.strategy != BTLessStrategyNumber &&
-							   self.strategy != BTGreaterStrategyNumber,
-						   self.negated || self.strategy > BTEqualStrategyNumber};
+	const bool passes[] = {self.negated || order_passes(self.strategy, -1),
+						   !self.negated && order_passes(self.strategy, 0),
+						   self.negated || order_passes(self.strategy, 1)};
 
 	for (int i = 0; i < rows->count; i++)
 	{

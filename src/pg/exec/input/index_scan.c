@@ -53,12 +53,6 @@ typedef struct SketchScanState
 } SketchScanState;
 
 static List *
-expressions_of(const CustomScanState *node, IndexScanList which)
-{
-	return list_nth(((CustomScan *) node->ss.ps.plan)->custom_exprs, which);
-}
-
-static List *
 numbers_of(const CustomScanState *node, IndexScanNumbers which)
 {
 	return list_nth(((CustomScan *) node->ss.ps.plan)->custom_private, which);

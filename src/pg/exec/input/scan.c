@@ -28,12 +28,6 @@ typedef struct DirectScanState
 	bool finished;
 } DirectScanState;
 
-static List *
-quals_of(const CustomScanState *node, DirectScanList which)
-{
-	return list_nth(((CustomScan *) node->ss.ps.plan)->custom_exprs, which);
-}
-
 static void
 begin_scan(CustomScanState *node, EState *estate, int flags)
 {
@@ -47,8 +41,8 @@ begin_scan(CustomScanState *node, EState *estate, int flags)
 		node->custom_ps = list_make1(state->child);
 	}
 	formula_host_init(&state->host, &node->ss);
-	state->recheck = formulas_compile(quals_of(node, SCAN_RECHECK), &state->host);
-	state->filter = formulas_compile(quals_of(node, SCAN_FILTER), &state->host);
+	state->recheck = formulas_compile(expressions_of(node, SCAN_RECHECK), &state->host);
+	state->filter = formulas_compile(expressions_of(node, SCAN_FILTER), &state->host);
 	projection_init(&state->output, plan->scan.plan.targetlist);
 }
 
@@ -153,10 +147,10 @@ explain_scan(CustomScanState *node, List *ancestors, ExplainState *explain)
 	Explainer explainer = {node, ancestors, explain};
 
 	explain_rows_removed(&explainer, "Rows Removed by Index Recheck",
-						 quals_of(node, SCAN_RECHECK), 2);
-	explain_quals(&explainer, "Filter", quals_of(node, SCAN_FILTER));
+						 expressions_of(node, SCAN_RECHECK), 2);
+	explain_quals(&explainer, "Filter", expressions_of(node, SCAN_FILTER));
 	explain_rows_removed(&explainer, "Rows Removed by Filter",
-						 quals_of(node, SCAN_FILTER), 1);
+						 expressions_of(node, SCAN_FILTER), 1);
 	explain_formulas(&explainer, &((DirectScanState *) node)->host);
 }
 

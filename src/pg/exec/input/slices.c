@@ -297,15 +297,6 @@ compare(Comparison *comparison, int64 time)
 	return (order > 0) - (order < 0);
 }
 
-static bool
-order_passes(int strategy, int order)
-{
-	return order < 0   ? strategy < BTEqualStrategyNumber
-		   : order > 0 ? strategy > BTEqualStrategyNumber
-					   : strategy != BTLessStrategyNumber &&
-							 strategy != BTGreaterStrategyNumber;
-}
-
 typedef enum Outcome
 {
 	ALL_FAIL,

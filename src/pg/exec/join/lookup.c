@@ -64,12 +64,6 @@ typedef struct LookupState
 	SpilledBatch spilled;
 } LookupState;
 
-static List *
-expressions_of(const CustomScanState *node, LookupList which)
-{
-	return list_nth(((CustomScan *) node->ss.ps.plan)->custom_exprs, which);
-}
-
 static int
 setting_of(const CustomScanState *node, LookupSetting which)
 {
