@@ -149,7 +149,7 @@ def measure_reads(sides: Sides, report: Report) -> None:
 
 @dataclass
 class Upsert:
-    """The README's upsert of a batch, into a new copy of a rollup each time."""
+    """The manual's upsert of a batch, into a new copy of a rollup each time."""
 
     db: Connection
     form: Format

@@ -5,6 +5,7 @@ Usage: run.py [SECTION...]
 It needs about 10 GB of memory and 12 GB of disk. The report and its chart are
 also written to build/. These variables of the environment, or of make, apply:
 
+    SECTIONS  for make only: the sections to run, such as "dashboard index"
     KERNELS   portable, avx2, avx512 or neon; by default avx2 where the CPU has it
     BASELINE  a commit whose library also runs the dashboard, rollups and narrow sections
     SCALE     a share of the usual rows, from 0.05 to 1, for trying the benchmark out

@@ -40,7 +40,7 @@ typedef enum StatusCode
 typedef struct [[nodiscard]] Status
 {
 	StatusCode code;
-	const char *detail; /* a static sentence for the user, or NULL */
+	const char *detail; /* a sentence for the user, never freed; or NULL */
 } Status;
 
 #define HLL_SUCCESS ((Status) {HLL_OK, NULL})

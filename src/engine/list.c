@@ -10,7 +10,7 @@
 
 #include <stdlib.h>
 
-/* Moves a hash, on average, before the insertion sort gives up. */
+/* How many moves per hash the insertion sort may make before it gives up. */
 #define MOVES_PER_HASH 8
 
 uint32_t

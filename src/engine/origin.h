@@ -3,7 +3,7 @@
  *	  The hashes that can fill a sketch, and what the engine must know of each.
  *
  * Sketches merge only within an origin.  A new system takes a number here and a
- * row in origin.c; format/foreign.h says how it gets a reader and a writer.
+ * row in origin.c; format/foreign/foreign.h says how it gets a reader and a writer.
  */
 #ifndef HLL_ORIGIN_H
 #define HLL_ORIGIN_H

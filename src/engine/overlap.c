@@ -11,7 +11,7 @@
 
 #include "engine/joint.h"
 
-/* Returns how many keys two lists share.  Counts their ranks in any histogram. */
+/* Returns how many keys two lists share.  Counts their ranks in "joint", if given. */
 static uint32_t
 compare_lists(const Sketch *first, const Sketch *second, JointHistogram *joint)
 {

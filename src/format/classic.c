@@ -70,7 +70,8 @@ classic_header(const uint8_t *bytes, size_t size, Header *header)
 	return read_header(bytes, size, header);
 }
 
-/* With no list between.  Returns whether they rise strictly. */
+/* Adds stored hashes straight to a dense sketch.  Returns whether they rise strictly.
+ */
 HLL_INLINE bool
 merge_into_registers(const Sketch *into, const uint8_t *data, size_t count)
 {

@@ -50,7 +50,7 @@ expand_triples(Reader triples, size_t header_size, uint8_t *nibbles)
 Status
 druid_import(Sketch *sketch, Reader bytes)
 {
-	/* No bytes stand for null. */
+	/* An empty value stands for null. */
 	if (bytes.left == 0)
 		return HLL_SUCCESS;
 

@@ -207,7 +207,10 @@ hll_pack(PG_FUNCTION_ARGS)
 	return hll_encode((Sketch *) PG_GETARG_POINTER(0));
 }
 
-/* No plain values give an empty sketch; no hash values, postgresql-hll's NULL. */
+/*
+ * With no rows, the result is an empty sketch for plain values, and NULL for hash
+ * values, as in postgresql-hll.
+ */
 PG_FUNCTION_INFO_V1(hll_add_final);
 Datum
 hll_add_final(PG_FUNCTION_ARGS)

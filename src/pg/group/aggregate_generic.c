@@ -161,6 +161,7 @@ finish_generic(Aggregate *aggregate, void *pointer, int call)
 	return aggregate_call_final(&self->calls, state->datum, call);
 }
 
+/* Makes an aggregate of one of this file's kinds, in the current context. */
 Aggregate *
 generic_aggregate_create(const AggregateSpec *spec, const AggregateHost *host)
 {

@@ -142,6 +142,7 @@ finish_integers(Aggregate *aggregate, void *state, int number)
 	return (NullableDatum){result, false};
 }
 
+/* Makes an aggregate of one of this file's kinds, in the current context. */
 Aggregate *
 integer_aggregate_create(const AggregateSpec *spec, const AggregateHost *host)
 {

@@ -270,6 +270,7 @@ finish_sketch(Aggregate *aggregate, void *state, int call)
 		(NullableDatum){PointerGetDatum(state), sketch_is_blank(state)}, call);
 }
 
+/* Makes an aggregate of one of this file's kinds, in the current context. */
 Aggregate *
 sketch_aggregate_create(const AggregateSpec *spec, const AggregateHost *host)
 {

@@ -2,7 +2,9 @@
  * tape.c
  *	  A tape's blocks, in memory while there is room and then in a temporary file.
  *
- * No record crosses a block, so records are written and read in place.
+ * No record crosses a block, so records are written and read in place.  The server's
+ * logtape.c always goes through a file, which is slower for partitions that fit in
+ * memory.
  */
 #include "pg/group/tape.h"
 
@@ -24,6 +26,8 @@ struct TapeBlock
 };
 
 #define BLOCK_HEADER_BYTES offsetof(TapeBlock, records)
+
+static_assert(BLOCK_HEADER_BYTES % MAXIMUM_ALIGNOF == 0, "records are misaligned");
 
 /*
  * Makes an empty store under the current context.  Returns by how many bits of a hash

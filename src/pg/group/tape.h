@@ -48,7 +48,10 @@ extern void tape_rewind(Tape *tape);
 extern bool tape_read_block(TapeStore *store, Tape *tape);
 extern void tape_close(Tape *tape);
 
-/* Returns where to write a record of at most "size" bytes, with no alignment. */
+/*
+ * Returns where to write a record of at most "size" bytes.  A block starts MAXALIGNed
+ * and records are not padded, so they keep any alignment that all their sizes have.
+ */
 static inline char *
 tape_reserve(TapeStore *store, Tape *tape, Size size)
 {

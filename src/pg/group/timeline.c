@@ -158,7 +158,7 @@ count_started(const Timeline *timeline, int64 time)
 	return low + (known[low].stretch.first <= time);
 }
 
-/* Is timeline_find, for a time that is not in the recent stretch. */
+/* Returns the stretch that holds a time, or NULL, by searching them all. */
 const KnownStretch *
 timeline_search(Timeline *timeline, int64 time)
 {

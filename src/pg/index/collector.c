@@ -4,7 +4,7 @@
  *
  * Rows are kept as hashes and small numbers, and sorted once for each level, so only
  * one sketch is in memory at a time.  The bytes depend on the rows and the levels
- *alone.
+ * alone.
  */
 #include "pg/index/collector.h"
 

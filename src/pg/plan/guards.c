@@ -71,7 +71,7 @@ path_may_fail(Path *path)
 		   path_may_fail(join->innerjoinpath);
 }
 
-/* Is path_may_fail for a side of a join, with its operands in the leading quals. */
+/* Might a join's side fail, or its operands in the leading quals? */
 static bool
 side_may_fail(const JoinPath *model, Path *side)
 {

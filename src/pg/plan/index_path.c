@@ -488,7 +488,7 @@ try_cells(Request *request, RelOptInfo *rel, CellDemand *demand, List *columns)
 }
 
 /*
- * Is input_path for a relation's rows in one process, some of which come as cells; or
+ * Returns a path for a relation's rows in one process, some of which come as cells; or
  * NULL.  "inputs" are the keys that they will be grouped by, and then the operands.
  */
 Path *

@@ -52,12 +52,14 @@ type_is_read_by(Oid type, const char *symbol)
 	return matches;
 }
 
+/* Is it hll, or a domain over it? */
 bool
 type_is_sketch(Oid type)
 {
 	return type_is_read_by(type, "hll_in");
 }
 
+/* Is it hll_hashval, or a domain over it? */
 bool
 type_is_hashval(Oid type)
 {
@@ -122,7 +124,7 @@ classify_transition(Oid transition, Oid deserialize)
 																 : TRANSITION_FOREIGN;
 }
 
-/* Returns false if the database does not have the extension. */
+/* Looks the extension up.  Returns false if the database does not have it. */
 bool
 find_installation(Installation *installation)
 {
@@ -160,7 +162,7 @@ is_member(const Installation *installation, Oid function)
 		   installation->extension;
 }
 
-/* Returns InvalidOid if this version of the extension has no such function. */
+/* Returns one of our functions, or InvalidOid if the installed version lacks it. */
 Oid
 find_own_function(const Installation *installation, const char *name,
 				  const Oid *argument_types, int count)
@@ -175,9 +177,9 @@ find_own_function(const Installation *installation, const char *name,
 }
 
 /*
- * The qualified name of one of our functions, for the text of a query.  It is an
- * error if someone else has put an overload in our schema, since the parser
- * would prefer that to a polymorphic function, and run it as our caller.
+ * Returns the qualified name of one of our functions, for the text of a query.  It is
+ * an error if someone else has put an overload in our schema, since the parser would
+ * prefer that to a polymorphic function, and run it as our caller.
  */
 char *
 own_function_name(const char *name)

@@ -26,6 +26,7 @@ allocate_in_context(void *context, size_t size)
 
 const Allocator current_allocator = {allocate_in_context, pfree, NULL};
 
+/* Returns an allocator for a memory context. */
 Allocator
 context_allocator(MemoryContext context)
 {
@@ -56,14 +57,14 @@ fetch(Datum datum, size_t limit)
 										 : DatumGetByteaPP(datum);
 }
 
-/* The value itself, whose header may be short, or else a copy. */
+/* Returns the value itself, whose header may be short, or else a copy. */
 bytea *
 hll_detoast(Datum datum)
 {
 	return fetch(datum, SIZE_MAX);
 }
 
-/* Fetches only the start of a TOASTed value. */
+/* Returns a value's header.  Of a TOASTed one, it fetches only the start. */
 Header
 hll_header(Datum datum)
 {
@@ -75,8 +76,8 @@ hll_header(Datum datum)
 }
 
 /*
- * A compact value answers from its header, and leaves *decoded blank.  A
- * classic one has to be decoded.
+ * Fills a value's census.  A compact value answers from its header, and leaves *decoded
+ * blank.  A classic one has to be decoded.
  */
 void
 hll_census(Datum datum, Census *census, Sketch *decoded)
@@ -100,7 +101,8 @@ hll_census(Datum datum, Census *census, Sketch *decoded)
 	sketch_census(decoded, census);
 }
 
-/* Throws if they do not match.  "from" may be settled, and is otherwise unchanged. */
+/* Merges two sketches, or throws.  "from" may be settled, and is otherwise unchanged.
+ */
 void
 hll_merge_sketch(Sketch *into, Sketch *from)
 {
@@ -108,7 +110,7 @@ hll_merge_sketch(Sketch *into, Sketch *from)
 		report_merge_mismatch(into->shape, from->shape);
 }
 
-/* Throws if the bytes are malformed or do not match. */
+/* Merges a stored sketch's bytes.  Throws if they are malformed or do not match. */
 void
 hll_merge_bytes(Sketch *into, const uint8_t *bytes, size_t size)
 {
@@ -134,7 +136,7 @@ merge_toasted(Sketch *into, Datum datum)
 		pfree(value);
 }
 
-/* The same for an hll value, TOASTed or not. */
+/* Merges an hll value, TOASTed or not. */
 void
 hll_merge_datum(Sketch *into, Datum datum)
 {
@@ -149,7 +151,7 @@ hll_merge_datum(Sketch *into, Datum datum)
 	hll_merge_bytes(into, VARLENA_BYTES(value));
 }
 
-/* Into a sketch that need not have been initialized. */
+/* Decodes a value into a sketch that need not have been initialized. */
 void
 hll_decode(Datum datum, Sketch *sketch)
 {
@@ -190,13 +192,14 @@ hll_encode(Sketch *sketch)
 	return encode(sketch, setting_value(SETTING_MAX_SPARSE));
 }
 
-/* For a sketch that only we will read back: small, whatever the settings. */
+/* Writes a sketch that only we will read back: small, whatever the settings. */
 Datum
 hll_encode_state(Sketch *sketch)
 {
 	return encode(sketch, SPARSE_IN_TRANSIT);
 }
 
+/* Returns an empty sketch of this shape. */
 Datum
 hll_encode_empty(Shape shape)
 {
@@ -206,7 +209,7 @@ hll_encode_empty(Shape shape)
 	return hll_encode(&sketch);
 }
 
-/* What the functions of plain values give when they have none. */
+/* Returns what the functions of plain values give when they have none. */
 Datum
 hll_default_empty(void)
 {

@@ -6,7 +6,7 @@
  */
 #include "pg/support/errors.h"
 
-/* A noun phrase for the detail of an error. */
+/* Returns a noun phrase for the detail of an error. */
 char *
 describe_shape(Shape shape)
 {
@@ -29,6 +29,7 @@ describe_shape(Shape shape)
 					origins[shape.origin].name);
 }
 
+/* Returns the SQLSTATE for a failure to read a sketch. */
 int
 bad_sketch_sqlstate(Status status)
 {
@@ -36,6 +37,7 @@ bad_sketch_sqlstate(Status status)
 										   : ERRCODE_INVALID_BINARY_REPRESENTATION;
 }
 
+/* Raises the error for bytes that could not be read. */
 void
 report_bad_sketch(Status status)
 {
@@ -44,6 +46,7 @@ report_bad_sketch(Status status)
 			errhint("Check that the value was copied whole."));
 }
 
+/* Raises the error for shapes that do not merge. */
 void
 report_merge_mismatch(Shape first, Shape second)
 {
@@ -86,7 +89,7 @@ report_merge_mismatch(Shape first, Shape second)
 			errhint("%s", hint));
 }
 
-/* With no hint given, it tells how to choose a precision. */
+/* Raises the error for a precision out of range.  The hint may be NULL. */
 void
 report_bad_precision(int precision, const char *hint)
 {
@@ -106,6 +109,7 @@ report_bad_precision(int precision, const char *hint)
 				  DEFAULT_PRECISION));
 }
 
+/* Raises that error unless the precision is valid. */
 void
 check_precision(int precision)
 {

@@ -9,7 +9,7 @@
 #include "lib/stringinfo.h"
 #include "utils/builtins.h"
 
-/* For a polymorphic argument, numbered from 0. */
+/* Returns the type of a polymorphic argument, numbered from 0. */
 Oid
 argument_type(FunctionCallInfo fcinfo, int argument)
 {
@@ -20,7 +20,7 @@ argument_type(FunctionCallInfo fcinfo, int argument)
 	return type;
 }
 
-/* Each entry of the table starts with its name.  An unknown name is an error. */
+/* Returns the table's entry with this name, or throws.  Each starts with its name. */
 const void *
 find_named(const char *kind, const text *wanted, const void *table, size_t count,
 		   size_t entry_size)
@@ -44,14 +44,14 @@ find_named(const char *kind, const text *wanted, const void *table, size_t count
 			errhint("Use one of: %s.", known.data));
 }
 
-/* Saturated registers can give a count beyond bigint. */
+/* Converts a count to bigint, clamping what saturated registers can give. */
 int64
 count_to_int64(double count)
 {
 	return FLOAT8_FITS_IN_INT64(count) ? (int64) count : PG_INT64_MAX;
 }
 
-/* The result of a function with OUT parameters, none of them null. */
+/* Returns the result of a function with OUT parameters, none of them null. */
 Datum
 result_record(FunctionCallInfo fcinfo, Datum *values)
 {

@@ -93,6 +93,7 @@ static union
 	bool boolean;
 } values[SETTING_COUNT];
 
+/* Is it -1, 0, or a power of two up to MAX_EXPTHRESH? */
 bool
 expthresh_is_valid(int64 expthresh)
 {
@@ -162,7 +163,7 @@ placeholder_value(const Definition *definition)
 	return definition->initial;
 }
 
-/* The current value; 0 or 1 for a boolean. */
+/* Returns the current value; 0 or 1 for a boolean. */
 int
 setting_value(Setting setting)
 {
