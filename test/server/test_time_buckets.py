@@ -145,3 +145,15 @@ def test_a_rescan_follows_a_zone_that_changes(db):
         FROM generate_series(1, 5000) g; ANALYZE t""")
     assert_direct_and_same(db, in_order("""SELECT * FROM unnest('{UTC,Asia/Tokyo}'::text[]) tz,
         LATERAL (SELECT (at AT TIME ZONE tz)::date, hll_add_agg(g) FROM t GROUP BY 1) s"""))
+
+
+def test_infinities_with_one_result_say_nothing_of_the_times_between(db):
+    """Both come first, and each expression makes NaN of both."""
+    db.execute("""CREATE TABLE t AS SELECT id, at, at::date AS day FROM generate_series(1, 3000) id,
+            LATERAL (SELECT CASE WHEN id > 1000 THEN timestamptz '2025-01-01' + id * interval '1 h'
+                WHEN id % 2 = 0 THEN 'infinity' ELSE '-infinity' END AS at) times;
+        ANALYZE t""")
+    assert_same_for_each_row(db, [
+        "floor(extract(epoch FROM at) * 0)", "floor(date_part('epoch', at) * 0)",
+        "floor(extract(epoch FROM at) / 'infinity')", "floor(extract(epoch FROM day) * 0)",
+    ])

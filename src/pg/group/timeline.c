@@ -10,6 +10,7 @@
 
 #include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
+#include "utils/date.h"
 #include "utils/datum.h"
 
 #define FIRST_CAPACITY 8
@@ -198,12 +199,25 @@ evaluate_step(const Timeline *timeline, int number, int64 time, Stretch *around)
 	return (NullableDatum){Int64GetDatum(stretch.first), value.isnull};
 }
 
+/* Is it either infinity, as a timestamp or as a date? */
 static bool
-is_on_steps(const Timeline *timeline, int position, const NullableDatum *steps)
+is_infinite(int64 time)
+{
+	return TIMESTAMP_NOT_FINITE(time) || time == DATEVAL_NOBEGIN ||
+		   time == DATEVAL_NOEND;
+}
+
+/*
+ * May a known stretch grow to take in a time whose steps have these values?  Arithmetic
+ * can make NaN of both infinities, and of nothing between them.
+ */
+static bool
+may_grow(const Timeline *timeline, int position, int64 time, const NullableDatum *steps)
 {
 	const StretchProgram *program = timeline->program;
 
-	if (position < 0 || position >= timeline->count)
+	if (position < 0 || position >= timeline->count || is_infinite(time) ||
+		is_infinite(timeline->known[position].stretch.first))
 		return false;
 	for (int i = 0; i < list_length(program->rule->steps); i++)
 	{
@@ -296,9 +310,9 @@ timeline_learn(Timeline *timeline, int64 time)
 		steps[i] = evaluate_step(timeline, i, time, &around);
 	if (program->is_predictable)
 		insert_stretch(timeline, position, around, NULL);
-	else if (is_on_steps(timeline, position - 1, steps))
+	else if (may_grow(timeline, position - 1, time, steps))
 		known[--position].stretch.last = time;
-	else if (is_on_steps(timeline, position, steps))
+	else if (may_grow(timeline, position, time, steps))
 		known[position].stretch.first = time;
 	else
 		insert_stretch(timeline, position, (Stretch){time, time}, steps);
