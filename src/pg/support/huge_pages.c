@@ -50,7 +50,7 @@ map_huge_pages(MemoryContext context, Size size)
 		(void) munmap(start, before);
 	(void) munmap(aligned + kept, HUGE_PAGE_BYTES - before);
 	(void) madvise(aligned, size, MADV_HUGEPAGE);
-	*mapping = (Mapping){{unmap, mapping}, aligned, kept};
+	*mapping = (Mapping){{.func = unmap, .arg = mapping}, aligned, kept};
 	MemoryContextRegisterResetCallback(context, &mapping->callback);
 	return aligned;
 }
