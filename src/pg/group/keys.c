@@ -224,7 +224,7 @@ encode_hashed(KeyColumn *key, const KeyLayout *layout, const Column *column, int
 	{
 		if (column_is_null(column, row))
 			word = 0;
-		else if (column->values[row] != last || word == 0)
+		else if (word == 0 || column->values[row] != last)
 		{
 			CHECK_FOR_INTERRUPTS();
 			last = column->values[row];
