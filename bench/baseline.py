@@ -53,6 +53,7 @@ def start_baseline(
         output_of(
             "env", "MAKEFLAGS=", "make", "-C", source, f"-j{os.cpu_count()}", "install",
             f"DESTDIR={server.directory}/root", f"PG_CONFIG={pg_config('--bindir')}/pg_config",
+            "COPT=-std=gnu17",  # for 1.0 and 1.1, which are not C23; later ones override it
         )
         if not has_switch:
             check_fastest_set(source / "hll.so", kernels)
