@@ -62,6 +62,20 @@ def skip_if_not_packaged():
         raise
 
 
+# Without ICU it is an ordinary collation, so that a test's other cases still run.
+CREATE_CASELESS = """DO $$ BEGIN
+    CREATE COLLATION caseless (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
+EXCEPTION WHEN feature_not_supported THEN
+    CREATE COLLATION caseless FROM "C";
+END $$"""
+
+
+def skip_unless_caseless(db):
+    """For a test that needs CREATE_CASELESS's collation to ignore case."""
+    if not value(db, "SELECT 'a' = 'A' COLLATE caseless"):
+        pytest.skip("this server has no ICU")
+
+
 def build_module(server, name):
     """Compiles a file of test/module where the server can load it, and returns the path."""
     library = server.directory / f"{name}.so"

@@ -8,13 +8,12 @@ import os
 import random
 from dataclasses import dataclass
 
-from helpers import FORCE_PARALLEL, ordinary, ordinary_plans, plan, rows
+from helpers import CREATE_CASELESS, FORCE_PARALLEL, ordinary, ordinary_plans, plan, rows
 
-SETUP = """
+SETUP = CREATE_CASELESS + """;
 CREATE EXTENSION IF NOT EXISTS citext;
 CREATE TYPE mood AS ENUM ('sad', 'ok', 'happy', 'other');
 CREATE DOMAIN label AS varchar(40);
-CREATE COLLATION caseless (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
 CREATE TABLE small (id int, name text, weight numeric, kind int);
 INSERT INTO small SELECT g % 50 - 9, 'n' || g % 7, nullif(g % 5, 2) / 2.0, nullif(g % 4, 0)
     FROM generate_series(1, 55) g WHERE g % 9 > 0;

@@ -4,7 +4,9 @@ import struct
 
 import psycopg
 import pytest
-from helpers import FORCE_PARALLEL, assert_direct_and_same, data_rows, plan, rows, value
+from helpers import (
+    CREATE_CASELESS, FORCE_PARALLEL, assert_direct_and_same, data_rows, plan, rows, value,
+)
 
 SYSTEMS = ["datasketches", "datasketches-utf16", "bigquery", "trino", "timescale", "redis"]
 
@@ -127,9 +129,7 @@ def test_a_type_with_no_rule_is_told_its_cast(db, argument, system, cast):
 
 
 def test_types_that_a_system_spells_alike_give_one_sketch(db):
-    db.execute("""CREATE DOMAIN id AS int; CREATE DOMAIN word AS text;
-        CREATE COLLATION caseless (provider = icu, locale = 'und-u-ks-level2',
-                                   deterministic = false)""")
+    db.execute(f"CREATE DOMAIN id AS int; CREATE DOMAIN word AS text; {CREATE_CASELESS}")
     for system in SYSTEMS:
         groups = [
             ["-42::smallint", "-42", "-42::bigint", "(-42)::id"],

@@ -5,7 +5,7 @@ import sys
 
 import psycopg
 import pytest
-from helpers import value
+from helpers import CREATE_CASELESS, skip_unless_caseless, value
 
 HUGE = "1e131071"
 NUMBERS = f"array_fill({HUGE}, '{{1000}}')"
@@ -53,9 +53,8 @@ SKETCHES = {
 
 @pytest.fixture
 def db(session):
-    session.execute("""CREATE COLLATION caseless (provider = icu, locale = 'und-u-ks-level2',
-                                                  deterministic = false);
-        CREATE TYPE pair AS (a text, b text);
+    session.execute(CREATE_CASELESS)
+    session.execute("""CREATE TYPE pair AS (a text, b text);
         CREATE TYPE span AS RANGE (subtype = text, collation = "C", multirange_type_name = spans);
         CREATE TABLE packed (json jsonb, integers int[], pair pair, span span, spans spans,
                              padded char(200000) COLLATE caseless);
@@ -103,6 +102,7 @@ def test_a_part_is_freed_before_the_next_is_hashed(db, name):
 
 def test_what_a_types_own_hash_function_leaves_is_freed(db):
     """This hash depends on the version of ICU, so an equal value stands in for a recorded one."""
+    skip_unless_caseless(db)
     fill(db, packed("padded"))
     assert assert_little_memory(db, f"""SELECT hll_add_agg({packed('padded')}) = hll_add_agg(
         (SELECT array_agg(ROW('A'::char(1) COLLATE caseless)) FROM generate_series(1, 500)))""")

@@ -2,7 +2,7 @@
 
 import psycopg
 import pytest
-from helpers import FORCE_PARALLEL, plan, rows, value
+from helpers import CREATE_CASELESS, FORCE_PARALLEL, plan, rows, skip_unless_caseless, value
 from psycopg import errors
 from sketch_index import info, notices_of
 
@@ -43,13 +43,10 @@ def test_it_is_never_unique_and_orders_nothing(session):
 
 
 def test_a_nondeterministic_collation_cannot_be_counted(session):
-    try:
-        session.execute("""CREATE COLLATION blind
-            (provider = icu, locale = 'und-u-ks-level2', deterministic = false)""")
-    except errors.FeatureNotSupported:
-        pytest.skip("this server has no ICU")
+    session.execute(CREATE_CASELESS)
+    skip_unless_caseless(session)
     with pytest.raises(errors.FeatureNotSupported, match="nondeterministic"):
-        session.execute("CREATE INDEX ON t USING hll (name COLLATE blind hll_distinct_ops)")
+        session.execute("CREATE INDEX ON t USING hll (name COLLATE caseless hll_distinct_ops)")
     session.execute("CREATE INDEX ON t USING hll (name COLLATE blind, u hll_distinct_ops)")
 
 

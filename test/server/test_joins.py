@@ -2,8 +2,8 @@
 
 import pytest
 from helpers import (
-    AGGREGATE, DIRECT_SCAN, FORCE_PARALLEL, LOOKUP, assert_same_with, blocks_both_ways, in_order,
-    ordinary_plans, plan, plan_node, plan_nodes, rows,
+    AGGREGATE, CREATE_CASELESS, DIRECT_SCAN, FORCE_PARALLEL, LOOKUP, assert_same_with,
+    blocks_both_ways, in_order, ordinary_plans, plan, plan_node, plan_nodes, rows,
 )
 from psycopg import errors
 
@@ -195,8 +195,7 @@ def test_a_side_that_is_slow_to_start_waits_for_the_other(db):
 
 
 def test_keys_of_many_types(db):
-    db.execute("""CREATE COLLATION caseless
-        (provider = icu, locale = 'und-u-ks-level2', deterministic = false)""")
+    db.execute(CREATE_CASELESS)
     for key in KEYS:
         wider = key.replace("int2", "int8").replace("float4", "float8")
         db.execute(f"""DROP TABLE IF EXISTS a, b;

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psycopg
 import pytest
-from helpers import rows, value, wait_until
+from helpers import CREATE_CASELESS, rows, skip_unless_caseless, value, wait_until
 from servers import Server, copy_table, pg_config
 
 ROLLUP = """CREATE TABLE daily AS SELECT 3000 / g AS day, hll_add_agg(g * 10 + i) AS compact,
@@ -121,13 +121,14 @@ def test_a_latin1_database_hashes_as_a_utf8_one(db, latin1_db):
 
 
 def test_citext_and_nondeterministic_collations_count_as_distinct_does(db):
+    db.execute(CREATE_CASELESS)
+    skip_unless_caseless(db)
     db.execute("""CREATE EXTENSION citext;
-        CREATE COLLATION folded (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
         CREATE TABLE t AS SELECT unnest('{Ann,ANN,ann,Bob,Änn}'::text[]) AS word""")
     for x in [
-        "word::citext", "word COLLATE folded",
-        "(word || repeat(' ', ascii(word) % 3))::bpchar COLLATE folded",
-        "word::name COLLATE folded", "ARRAY[word] COLLATE folded", "(word COLLATE folded, 1)",
+        "word::citext", "word COLLATE caseless",
+        "(word || repeat(' ', ascii(word) % 3))::bpchar COLLATE caseless",
+        "word::name COLLATE caseless", "ARRAY[word] COLLATE caseless", "(word COLLATE caseless, 1)",
     ]:
         assert rows(db, f"SELECT hll_count_distinct({x}), count(DISTINCT {x}) FROM t") == [(3, 3)]
         assert value(db, f"""SELECT bool_and(hll_add(h, {x}) = h)
