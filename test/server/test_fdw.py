@@ -1,7 +1,7 @@
 """Shards behind postgres_fdw send sketches, not rows."""
 
 import pytest
-from helpers import AGGREGATE, DIRECT_SCAN, assert_same_with, ordinary_plans, plan, rows
+from helpers import AGGREGATE, DIRECT_SCAN, assert_same_with, plan, rows
 
 
 @pytest.fixture(autouse=True)
@@ -49,7 +49,4 @@ def test_a_shards_rows_are_taken_in_batches_beside_a_local_partitions(db, scan):
     db.execute("""CREATE TABLE local PARTITION OF events FOR VALUES IN (2);
         INSERT INTO events SELECT 2, g % 5, -g FROM generate_series(1, 30000) g; ANALYZE events""")
     query = "SELECT day, count(*), hll_add_agg(user_id) FROM events GROUP BY 1 ORDER BY 1"
-    with ordinary_plans(db):
-        if scan not in plan(db, query) and db.info.server_version < 150000:
-            pytest.skip("PostgreSQL 14 does not run this query's scans asynchronously")
     assert_same_with(db, query, AGGREGATE, scan, DIRECT_SCAN)

@@ -172,6 +172,9 @@ child_path(Request *request, const RelOptInfo *parent, Path *model, List *column
 	if (path != NULL || !supplies(request, model, columns) ||
 		(request->cells != NULL && request->cells->computed != NIL))
 		return path;
+	if (PROJECTION_PREVENTS_ASYNC && IsA(model, ForeignPath) &&
+		equal(model->pathtarget->exprs, columns))
+		return model;
 	return (Path *) create_projection_path(request->root, model->parent, model,
 										   path_target_of(request->root, columns));
 }

@@ -9,6 +9,10 @@
 #include "pg/support/compat.h"
 
 #include "rewrite/rewriteManip.h"
+
+/* Does an Append run a foreign scan synchronously if its path is under a projection? */
+#define PROJECTION_PREVENTS_ASYNC (PG_VERSION_NUM < 150000)
+
 #if PG_VERSION_NUM >= 160000
 #define TABLE_COUNT(status, name) ((status)->counts.name)
 #define JOIN_IS_RIGHT_ANTI(type) ((type) == JOIN_RIGHT_ANTI)
