@@ -47,7 +47,7 @@ def test_a_nondeterministic_collation_cannot_be_counted(session):
     skip_unless_caseless(session)
     with pytest.raises(errors.FeatureNotSupported, match="nondeterministic"):
         session.execute("CREATE INDEX ON t USING hll (name COLLATE caseless hll_distinct_ops)")
-    session.execute("CREATE INDEX ON t USING hll (name COLLATE blind, u hll_distinct_ops)")
+    session.execute("CREATE INDEX ON t USING hll (name COLLATE caseless, u hll_distinct_ops)")
 
 
 def test_the_heap_may_have_another_name(session):
